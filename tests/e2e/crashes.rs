@@ -7,10 +7,6 @@ use hookwell_tests::{faults::Fault, process::Serve, simulation};
 
 use crate::support::*;
 
-fn setting(name: &str, default: usize) -> usize {
-    std::env::var(name).map_or(default, |value| value.parse().unwrap())
-}
-
 #[tokio::test]
 async fn fault_simulation() {
     let (seed, events) = (setting("SIMULATION_SEED", 1), setting("SIMULATION_EVENTS", 600));

@@ -42,6 +42,11 @@ pub fn merged(mut base: Value, more: Value) -> Value {
     base
 }
 
+/// A number from the environment, with which a test can be run for longer.
+pub fn setting(name: &str, default: usize) -> usize {
+    std::env::var(name).map_or(default, |value| value.parse().unwrap())
+}
+
 pub fn repository_file(path: &str) -> String {
     std::fs::read_to_string(format!("{}/../{path}", env!("CARGO_MANIFEST_DIR"))).unwrap()
 }

@@ -76,15 +76,38 @@ impl LambdaHost {
         while self.step().await {}
     }
 
-    /// For the system's clock: works until it is dropped.
+    /// For a clock that runs by itself: works until it is dropped.
     pub async fn run(&mut self) {
         loop {
-            self.work().await;
-            tokio::time::sleep(POLL).await;
+            self.start_what_is_due();
+            // A message that is visible by now waits for an instance.
+            let soonest = self.backends.clock.now().plus_micros(POLL.as_micros() as i64);
+            let next = self.backends.next_message().map_or(self.next_tick, |next| next.min(self.next_tick));
+            tokio::select! {
+                Some(ended) = self.running.join_next() => self.end(ended.unwrap()),
+                () = self.backends.queue.changed() => {}
+                () = self.backends.ingest_queue.changed() => {}
+                () = self.backends.clock.reach(next.max(soonest)) => {}
+            }
         }
     }
 
     async fn step(&mut self) -> bool {
+        self.start_what_is_due();
+        match timeout(POLL, self.running.join_next()).await {
+            Ok(None) => return false,
+            Ok(Some(ended)) => self.end(ended.unwrap()),
+            Err(_) => {}
+        }
+        true
+    }
+
+    fn end(&mut self, Ended { worker, groups }: Ended) {
+        self.idle.extend(worker);
+        groups.into_iter().for_each(|group| *self.in_flight.entry(group).or_default() -= 1);
+    }
+
+    fn start_what_is_due(&mut self) {
         if self.next_tick <= self.backends.clock.now() {
             self.next_tick = self.backends.clock.now().plus(TICK_SECONDS);
             let worker = self.take_instance();
@@ -95,16 +118,6 @@ impl LambdaHost {
         }
         let queues = [self.backends.ingest_queue.clone(), self.backends.queue.clone()];
         while queues.iter().filter(|queue| self.start_batch(queue)).count() > 0 {}
-        match timeout(POLL, self.running.join_next()).await {
-            Ok(None) => return false,
-            Ok(Some(ended)) => {
-                let Ended { worker, groups } = ended.unwrap();
-                self.idle.extend(worker);
-                groups.into_iter().for_each(|group| *self.in_flight.entry(group).or_default() -= 1);
-            }
-            Err(_) => {}
-        }
-        true
     }
 
     fn start_batch(&mut self, queue: &Arc<EmbeddedQueue>) -> bool {

@@ -29,6 +29,8 @@ use tokio::{
 pub use data_dir::DataDir;
 pub use dynamo::{Dynamo, TABLE};
 #[doc(hidden)]
+pub use poller::Poller;
+#[doc(hidden)]
 pub use queue::Turn;
 pub use queue::{EmbeddedQueue, MAX_RECEIVES, VISIBILITY_SECONDS};
 
@@ -74,7 +76,7 @@ pub struct Server {
     /// Such as `http://127.0.0.1:8080`.
     pub url: String,
     tasks: JoinSet<()>,
-    poller: Arc<poller::Poller>,
+    poller: Arc<Poller>,
     checkpoints: Vec<Checkpoints>,
     data: Option<DataDir>,
 }
@@ -118,7 +120,7 @@ impl Server {
             .with_proxy(egress.proxy.as_deref())?
             .with_destinations(aws);
         let worker = Arc::new(Worker::new(service.clone(), sender, "ingest".into()));
-        let poller = Arc::new(poller::Poller::new(queue, worker.clone()));
+        let poller = Arc::new(Poller::new(queue, worker.clone()));
         let router = hookwell_api::router_with(service.clone(), &config.admin_key, principal.as_deref())?;
         let router = sqs::add_to(router, service.clone(), &config.admin_key)?;
 

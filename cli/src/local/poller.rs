@@ -14,10 +14,7 @@ use aws_lambda_events::sqs::SqsMessage;
 use hookwell_delivery::Worker;
 use hookwell_shared::{
     Result,
-    platform::{
-        clock::Clock,
-        queue::{GROUP_ATTRIBUTE, MAX_BATCH},
-    },
+    platform::queue::{GROUP_ATTRIBUTE, MAX_BATCH},
 };
 use tokio::{
     sync::{Notify, OwnedSemaphorePermit, Semaphore},
@@ -90,7 +87,7 @@ impl Poller {
             self.queue.whose_turn(&in_flight, !is_crowded)?
         };
         if let Turn::Nobody(next) = turn {
-            let clock = Clock::default();
+            let clock = &self.queue.clock;
             tokio::select! {
                 () = clock.reach(next.unwrap_or(clock.now().plus(60))) => {}
                 () = self.queue.changed() => {}

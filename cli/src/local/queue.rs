@@ -88,7 +88,7 @@ pub enum Turn {
 pub struct EmbeddedQueue {
     connection: Mutex<Connection>,
     name: String,
-    clock: Clock,
+    pub(super) clock: Clock,
     changed: Notify,
 }
 
@@ -200,7 +200,8 @@ impl EmbeddedQueue {
     }
 
     /// Returns once a message has been added or returned since the last call.
-    pub(super) async fn changed(&self) {
+    #[doc(hidden)]
+    pub async fn changed(&self) {
         self.changed.notified().await;
     }
 

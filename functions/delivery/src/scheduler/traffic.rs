@@ -13,6 +13,7 @@ use hookwell_shared::{
     rules::{
         flow::{MAX_OPEN_REQUESTS, Open, OpenRequests, Standing, Ticket, Verdict},
         ids::WebhookId,
+        time::Time,
     },
 };
 use tokio::sync::Notify;
@@ -28,8 +29,9 @@ pub(crate) struct Traffic {
     drainers: AtomicUsize,
 }
 
-#[derive(Default)]
 pub(super) struct WebhookTraffic {
+    /// Requests take real time, even if the service's clock stands still.
+    stopwatch: Clock,
     requests: Mutex<OpenRequests>,
     ended: Notify,
 }
@@ -49,7 +51,12 @@ impl Traffic {
         if webhooks.len() >= IDLE_WEBHOOKS_KEPT {
             webhooks.retain(|_, traffic| Arc::strong_count(traffic) > 1);
         }
-        webhooks.entry(webhook.clone()).or_default().clone()
+        let new = || WebhookTraffic {
+            stopwatch: Clock::following_timers(Time(0)),
+            requests: Mutex::default(),
+            ended: Notify::new(),
+        };
+        webhooks.entry(webhook.clone()).or_insert_with(|| Arc::new(new())).clone()
     }
 
     pub(super) fn share(&self) -> Share<'_> {
@@ -96,8 +103,7 @@ impl WebhookTraffic {
     }
 
     fn start_among(self: &Arc<Self>, requests: &mut OpenRequests) -> OpenRequest {
-        // Requests take real time, whatever clock the service has.
-        OpenRequest { traffic: self.clone(), ticket: requests.start(Clock::default().now()) }
+        OpenRequest { traffic: self.clone(), ticket: requests.start(self.stopwatch.now()) }
     }
 
     fn requests(&self) -> MutexGuard<'_, OpenRequests> {

@@ -1,0 +1,134 @@
+//! The ways in which Hookwell could do worse than the plain sender.
+
+use std::collections::HashMap;
+
+use super::{
+    Comparison,
+    case::{How, Retries, When},
+    receiver::{DeliveryKey, Request},
+};
+
+/// The most attempts that Hookwell adds to a delivery's schedule by itself.
+const EXTRA_ATTEMPTS: usize = 30;
+/// Seconds for Hookwell's own calls, and for a queue's delays being whole seconds.
+const OWN_TIME: f64 = 1.5;
+
+impl Comparison {
+    /// The first example of each kind of harm.
+    pub fn harms(&self) -> Vec<String> {
+        let checks = [
+            Self::lost,
+            Self::failed_sooner,
+            Self::late,
+            Self::more_repeats,
+            Self::too_many_requests,
+            Self::open_together,
+            Self::over_a_limit,
+            Self::off_contract,
+        ];
+        checks.into_iter().filter_map(|check| check(self)).collect()
+    }
+
+    pub(super) fn deliveries(&self) -> impl Iterator<Item = DeliveryKey> {
+        let events = self.case.publish_times().len();
+        (0..self.case.webhooks).flat_map(move |webhook| (0..events).map(move |event| (webhook, event)))
+    }
+
+    /// Whether neither the receiver nor a limit of the user's held the plain sender up.
+    pub(super) fn has_room(&self) -> bool {
+        let published = self.case.publish_times();
+        let is_on_time = |requests: &Vec<Request>| {
+            let retries =
+                requests.iter().zip(self.case.waits).map(|(before, wait)| before.ended + f64::from(*wait));
+            let due = [published[requests[0].delivery.1]].into_iter().chain(retries);
+            requests.iter().zip(due).all(|(request, due)| request.arrived < due + 0.25)
+        };
+        !self.plain.log.was_full && by_delivery(&self.plain.log.requests).values().all(is_on_time)
+    }
+
+    fn lost(&self) -> Option<String> {
+        let is_delivered = |key: &_| self.hookwell.endings.get(key).is_some_and(|ending| ending.succeeded);
+        let lost: Vec<_> =
+            self.deliveries().filter(|key| self.plain.endings[key].succeeded && !is_delivered(key)).collect();
+        lost.first().map(|first| format!("lost: {} deliveries, such as {first:?}", lost.len()))
+    }
+
+    fn failed_sooner(&self) -> Option<String> {
+        let (published, schedule) =
+            (self.case.publish_times(), f64::from(self.case.waits.iter().sum::<u32>()));
+        self.deliveries().find_map(|key| {
+            let (ending, plain) = (self.hookwell.endings.get(&key)?, self.plain.endings[&key]);
+            // Attempts at other times can take less time to fail, but the waits between them are the same.
+            let takes_as_long = self.has_room() && self.case.when == When::Always;
+            let floor = if takes_as_long { plain.at } else { plain.at.min(published[key.1] + schedule) };
+            let is_sooner = !ending.succeeded && ending.at + OWN_TIME < floor;
+            is_sooner.then(|| format!("failed sooner: {key:?} at {:.1} s, not {floor:.1} s", ending.at))
+        })
+    }
+
+    fn more_repeats(&self) -> Option<String> {
+        let (ours, theirs) = (self.hookwell.repeats(), self.plain.repeats());
+        (ours > theirs).then(|| format!("repeats: {ours}, not {theirs}"))
+    }
+
+    fn too_many_requests(&self) -> Option<String> {
+        let scheduled = self.case.waits.len() + 1;
+        let extra = if self.case.retries == Retries::Exact && self.has_room() { 0 } else { EXTRA_ATTEMPTS };
+        let most = self.hookwell.endings.values().map(|ending| ending.attempts).max().unwrap_or(0);
+        if most > scheduled + extra {
+            return Some(format!("extra requests: {most} for one delivery"));
+        }
+        // A request that breaks a reused connection is made again, as part of the same attempt.
+        let an_attempt = if matches!(self.case.how, How::Reset | How::Refused) { 2 } else { 1 };
+        let (ours, theirs) = (self.hookwell.log.requests.len(), self.plain.log.requests.len());
+        let probes =
+            self.hookwell.log.requests.last().map_or(0.0, |last| last.arrived / super::lateness::PROBE_GAP);
+        let allowed = an_attempt * (theirs + self.plain.endings.len() + probes as usize * self.case.webhooks);
+        (ours > allowed).then(|| format!("extra requests: {ours} in all, against {theirs}"))
+    }
+
+    fn open_together(&self) -> Option<String> {
+        by_delivery(&self.hookwell.log.requests).values().find_map(|requests| {
+            let pair = requests.windows(2).find(|pair| pair[1].arrived < pair[0].ended)?;
+            Some(format!("open together: {pair:.2?}"))
+        })
+    }
+
+    fn over_a_limit(&self) -> Option<String> {
+        let requests = &self.hookwell.log.requests;
+        requests.iter().enumerate().find_map(|(index, request)| {
+            let earlier = || requests[..=index].iter().filter(|other| other.delivery.0 == request.delivery.0);
+            let open = earlier().filter(|other| other.ended > request.arrived).count();
+            let in_a_second = earlier().filter(|other| other.arrived + 1.0 > request.arrived).count();
+            let is_over = self.case.max_concurrency.is_some_and(|most| open > most)
+                || self.case.rate_limit.is_some_and(|most| in_a_second > most);
+            is_over.then(|| format!("over a limit: {open} open, {in_a_second} in a second, at {request:.2?}"))
+        })
+    }
+
+    fn off_contract(&self) -> Option<String> {
+        let window = f64::from(self.case.window_seconds()?);
+        // The receiver does not see the attempts that it refuses a connection.
+        let is_exact =
+            self.case.retries == Retries::Exact && self.has_room() && self.case.how != How::Refused;
+        let published = self.case.publish_times();
+        by_delivery(&self.hookwell.log.requests).into_iter().find_map(|(key, mut requests)| {
+            if requests.last()?.arrived > requests[0].arrived + window + OWN_TIME {
+                return Some(format!("after the window: {key:?}"));
+            }
+            requests.dedup_by(|again, before| again.arrived < before.ended + 0.5);
+            let retries =
+                requests.iter().zip(self.case.waits).map(|(before, wait)| before.ended + f64::from(*wait));
+            let due = [published[key.1]].into_iter().chain(retries);
+            let (request, due) =
+                requests.iter().zip(due).find(|(request, due)| (request.arrived - due).abs() > OWN_TIME)?;
+            is_exact.then(|| format!("not exact: {request:.2?} was due at {due:.2} s"))
+        })
+    }
+}
+
+fn by_delivery(requests: &[Request]) -> HashMap<DeliveryKey, Vec<Request>> {
+    let mut sorted = HashMap::<_, Vec<_>>::new();
+    requests.iter().for_each(|request| sorted.entry(request.delivery).or_default().push(*request));
+    sorted
+}

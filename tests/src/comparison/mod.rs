@@ -1,0 +1,68 @@
+//! Gives the same receiver to Hookwell and to a plain sender, in simulated time, and checks that Hookwell does no
+//! worse. docs/scheduler.md states the bounds.
+
+pub mod case;
+mod check;
+mod lateness;
+mod plain;
+mod receiver;
+mod scheduled;
+mod server;
+
+use std::collections::HashMap;
+
+pub use self::scheduled::host;
+use self::{
+    case::Case,
+    receiver::{DeliveryKey, Log},
+};
+
+/// How a delivery ended.
+#[derive(Debug, Clone, Copy)]
+pub struct Ending {
+    pub succeeded: bool,
+    pub at: f64,
+    pub attempts: usize,
+}
+
+/// What one sender did. Times are seconds from the first event.
+pub struct Run {
+    /// A delivery that is still pending has none.
+    pub endings: HashMap<DeliveryKey, Ending>,
+    pub log: Log,
+}
+
+pub struct Comparison {
+    pub case: Case,
+    pub plain: Run,
+    pub hookwell: Run,
+}
+
+impl Comparison {
+    pub fn of(case: Case) -> Self {
+        let plain = in_simulated_time(plain::run(&case));
+        let hookwell = in_simulated_time(Box::pin(scheduled::run(&case, &plain)));
+        Self { case, plain, hookwell }
+    }
+}
+
+/// Sockets are real, but the clock jumps to the next timer whenever nothing else can run.
+fn in_simulated_time<T>(work: impl Future<Output = T>) -> T {
+    tokio::runtime::Builder::new_current_thread()
+        .enable_all()
+        .start_paused(true)
+        .build()
+        .unwrap()
+        .block_on(work)
+}
+
+impl Run {
+    pub fn repeats(&self) -> usize {
+        self.log.taken.values().map(|times| times - 1).sum()
+    }
+
+    /// When the receiver first handled a delivery.
+    pub fn handled_at(&self, delivery: DeliveryKey) -> Option<f64> {
+        self.log.handled.get(&delivery).copied()
+    }
+}
