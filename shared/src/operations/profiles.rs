@@ -16,40 +16,37 @@ use crate::{
     rules::{
         error::require,
         ids::{self, DeliveryId, TenantId, WebhookId},
-        input,
         model::{EventInput, Webhook},
-        profile::{self, Definition, Profile, Request},
+        profile::{self, Definition, Document, Profile, Request},
         raw_json,
         secret::Secret,
     },
 };
 
-fn described(name: &str, definition: &Definition) -> Definition {
-    Definition {
-        name: Some(name.into()),
-        built_in: Some(profile::builtin(name).is_some()),
-        ..definition.clone()
-    }
+fn described(name: &str, document: Document) -> Document {
+    document.labelled(Some(name), Some(profile::builtin(name).is_some()))
 }
 
 /// A profile as the caller may see it, if at all. A custom one's header values can be credentials.
-fn shown_to(permit: &Permit<View>, profile: Definition) -> Option<Definition> {
+fn shown_to(permit: &Permit<View>, profile: Document) -> Option<Document> {
     if permit.identity.is_admin() || profile.built_in == Some(true) {
         return Some(profile);
     }
-    profile.is_open_to(&permit.tenant).then(|| profile.masked())
+    profile
+        .is_open_to(&permit.tenant)
+        .then(|| Document { definition: profile.definition.masked(), ..profile })
 }
 
 /// Every profile: the built-in ones, then the operator's.
-pub(super) async fn all(service: &Service) -> Result<Vec<Definition>> {
-    let built_in = profile::builtins().map(|profile| described(&profile.name, &profile.definition));
-    let custom = service.store.profiles().await?;
-    Ok(built_in.chain(custom.iter().map(|(name, definition)| described(name, definition))).collect())
+pub(super) async fn all(service: &Service) -> Result<Vec<Document>> {
+    let built_in = profile::builtins().map(|profile| described(&profile.name, profile.document()));
+    let custom = service.store.profile_documents().await?;
+    Ok(built_in.chain(custom.into_iter().map(|(name, document)| described(&name, document))).collect())
 }
 
 async fn names_open_to(service: &Service, tenant: &TenantId) -> Result<Vec<String>> {
     let open = all(service).await?.into_iter().filter(|profile| profile.is_open_to(tenant));
-    Ok(open.filter_map(|profile| profile.name).collect())
+    Ok(open.filter_map(|profile| profile.definition.name).collect())
 }
 
 /// The profile that a request's `profile` field names, if the tenant may use it.
@@ -100,7 +97,7 @@ pub(super) async fn choose<R>(permit: &Permit<R>, name: Option<&str>) -> Result<
     named(&permit.service, &permit.tenant, &chosen).await
 }
 
-pub async fn list_profiles(permit: &Permit<View>, query: Paging) -> Result<List<Definition>> {
+pub async fn list_profiles(permit: &Permit<View>, query: Paging) -> Result<List<Document>> {
     let (profiles, limit) = (all(&permit.service).await?, list::limit(query.limit.as_deref())?);
     Ok(list::by_name(
         profiles.into_iter().filter_map(|profile| shown_to(permit, profile)).collect(),
@@ -110,20 +107,25 @@ pub async fn list_profiles(permit: &Permit<View>, query: Paging) -> Result<List<
     ))
 }
 
-pub async fn get_profile(permit: &Permit<View>, name: String) -> Result<Definition> {
+pub async fn get_profile(permit: &Permit<View>, name: String) -> Result<Document> {
     permit.service.catalogue.forget(&name);
     let profile =
         definitions::find_profile(&permit.service, &name).await?.ok_or(Error::NotFound("profile"))?;
-    shown_to(permit, described(&name, &profile.definition)).ok_or(Error::NotFound("profile"))
+    shown_to(permit, described(&name, profile.document())).ok_or(Error::NotFound("profile"))
 }
 
-pub async fn put_profile(permit: &Permit<Admin>, name: String, body: Box<RawValue>) -> Result<Definition> {
+pub async fn put_profile(permit: &Permit<Admin>, name: String, body: Box<RawValue>) -> Result<Document> {
     refuse_built_in(&name)?;
     ids::check_name("name", &name)?;
-    let profile = compile(&name, &body)?;
-    permit.service.store.put_profile(&name, &profile.definition).await?;
+    // One that cannot be read can still be replaced.
+    let stored = match permit.service.store.profile_document(&name).await {
+        Err(error) if error.is_from_store() => return Err(error),
+        stored => stored.ok().flatten(),
+    };
+    let profile = compile(&name, &body, stored.is_some_and(|stored| stored.is_exact))?;
+    permit.service.store.put_profile_document(&name, &profile.document()).await?;
     permit.service.catalogue.forget(&name);
-    Ok(described(&name, &profile.definition))
+    Ok(described(&name, profile.document()))
 }
 
 pub async fn delete_profile(permit: &Permit<Admin>, name: String) -> Result<()> {
@@ -158,11 +160,8 @@ async fn first_user(service: &Service, name: &str) -> Result<Option<String>> {
     Ok(user)
 }
 
-fn compile(name: &str, definition: &RawValue) -> Result<Profile> {
-    Profile::compile(
-        name,
-        Definition { name: None, built_in: None, ..input::parse(definition.get().as_bytes())? },
-    )
+fn compile(name: &str, json: &RawValue, was_exact: bool) -> Result<Profile> {
+    Profile::of_document(name, Document::parse(json, was_exact)?.labelled(None, None))
 }
 
 fn refuse_built_in(name: &str) -> Result<()> {
@@ -208,7 +207,7 @@ pub async fn preview_profile(permit: &Permit<Admin>, input: PreviewInput) -> Res
             None => named(&permit.service, &permit.tenant, &name).await?,
         },
         None => Arc::new(
-            compile("preview", &input.profile)
+            compile("preview", &input.profile, false)
                 .map_err(|error| error.within("profile").renamed("profile.body", "profile"))?,
         ),
     };
@@ -236,17 +235,19 @@ pub async fn preview_profile(permit: &Permit<Admin>, input: PreviewInput) -> Res
 /// The profile called `name`, or else the tenant's default.
 pub async fn chosen_profile(permit: &Permit<View>, name: Option<&str>) -> Result<Definition> {
     let profile = choose(permit, name).await?;
-    shown_to(permit, described(&profile.name, &profile.definition)).ok_or(Error::NotFound("profile"))
+    let shown = shown_to(permit, described(&profile.name, profile.document()));
+    Ok(shown.ok_or(Error::NotFound("profile"))?.definition)
 }
 
 /// The profile that a webhook has, even if the caller could not choose it now. One that has been withdrawn from
 /// the tenant shows as `standard`.
 pub async fn profile_of_webhook(permit: &Permit<View>, id: WebhookId) -> Result<Definition> {
     let name = super::webhooks::find(permit, &id).await?.webhook.route.profile;
-    match get_profile(permit, name).await {
+    let shown = match get_profile(permit, name).await {
         Err(Error::NotFound(_)) => get_profile(permit, "standard".into()).await,
         found => found,
-    }
+    };
+    Ok(shown?.definition)
 }
 
 /// How the webhook's receiver checks its signature.

@@ -21,9 +21,9 @@ pub async fn find_profile(service: &Service, name: &str) -> Result<Option<Arc<Pr
     if crate::rules::ids::check_name("profile", name).is_err() {
         return Ok(None);
     }
-    let Some(definition) = service.store.profile(name).await? else { return Ok(None) };
+    let Some(document) = service.store.profile_document(name).await? else { return Ok(None) };
     let profile =
-        Profile::compile(name, definition).map_err(|error| stored_wrongly("profile", name, &error))?;
+        Profile::of_document(name, document).map_err(|error| stored_wrongly("profile", name, &error))?;
     Ok(Some(service.catalogue.profiles.insert(name, Arc::new(profile), now)))
 }
 

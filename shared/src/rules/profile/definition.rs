@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 use utoipa::ToSchema;
 
-use super::{RetryPolicy, SecretPolicy, signing::Signature};
+use super::{RetryPolicy, SecretPolicy, retry::WrittenPolicy, signing::Signature};
 use crate::{
     Result,
     rules::{
@@ -68,6 +68,7 @@ pub struct Definition {
     pub rate_limit: Option<u32>,
     /// What follows a failure.
     #[serde(default, deserialize_with = "or_default")]
+    #[schema(value_type = WrittenPolicy)]
     pub retry: RetryPolicy,
     /// Whether a webhook must name a workflow.
     #[serde(default, deserialize_with = "or_default")]

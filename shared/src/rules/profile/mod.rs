@@ -2,6 +2,7 @@
 
 mod builtin;
 mod definition;
+mod document;
 mod envelope;
 #[cfg(test)]
 mod envelope_properties;
@@ -33,6 +34,8 @@ use crate::{
 
 pub use builtin::{builtin, builtins, own_event_types};
 pub use definition::Definition;
+#[doc(hidden)]
+pub use document::Document;
 pub use retry::{RetryPolicy, check_schedule};
 pub use signing::SecretPolicy;
 #[doc(hidden)]
@@ -47,6 +50,7 @@ pub struct Profile {
     pub definition: Definition,
     /// Whether it ships with Hookwell, and so cannot change.
     pub built_in: bool,
+    is_exact: bool,
     envelope: Envelope,
     scoped_envelope: Option<Envelope>,
     test_data: Envelope,
@@ -62,6 +66,7 @@ impl Profile {
         let profile = Self {
             name: name.into(),
             built_in: false,
+            is_exact: false,
             envelope: Envelope::parse("envelope", &definition.envelope)?,
             scoped_envelope: scoped
                 .map(|scoped| Envelope::parse("scoped.envelope", &scoped.envelope))
@@ -83,6 +88,20 @@ impl Profile {
             require(!repeated, "headers", &format!("and `signature` set {name} twice"))?;
         }
         Ok(profile)
+    }
+
+    pub(crate) fn of_document(name: &str, Document { definition, is_exact }: Document) -> Result<Self> {
+        Ok(Self { is_exact, ..Self::compile(name, definition)? })
+    }
+
+    pub(crate) fn document(&self) -> Document {
+        Document { definition: self.definition.clone(), is_exact: self.is_exact }
+    }
+
+    /// Whether its attempts' times are a contract.
+    #[doc(hidden)]
+    pub fn is_exact(&self) -> bool {
+        self.is_exact
     }
 
     /// Whether a webhook's secret is a private key, which no reply shows.

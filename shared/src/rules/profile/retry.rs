@@ -22,25 +22,87 @@ const LONGEST_EXCUSED_WAIT: i64 = 15;
 
 /// What follows a failure.
 #[derive(Debug, Clone, Default, Serialize, Deserialize, utoipa::ToSchema)]
-#[serde(deny_unknown_fields)]
+#[serde(from = "WrittenPolicy")]
 pub struct RetryPolicy {
     /// Seconds between attempts. Default: the `standard` profile's.
     pub schedule: Option<Vec<u32>>,
     /// Each wait varies at random by up to this much either way, from 0 to 50.
-    #[serde(default, deserialize_with = "or_default")]
     pub jitter_percent: u32,
     /// No retry is scheduled later than this after the first attempt.
     pub window_seconds: Option<u32>,
     /// Whether the receiver's `Retry-After` can lengthen a wait, up to an hour.
-    #[serde(default, deserialize_with = "or_default")]
     pub honour_retry_after: bool,
     /// Whether 410 Gone disables the webhook.
-    #[serde(default, deserialize_with = "or_default")]
     pub disable_on_gone: bool,
     /// Whether an overloaded or unreachable receiver costs a delivery no step of the schedule, up to 30 times,
     /// and what failed during an outage goes out when the outage ends.
-    #[serde(default, deserialize_with = "or_default", skip_serializing_if = "std::ops::Not::not")]
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub adaptive: bool,
+}
+
+/// What follows a failure.
+#[derive(Serialize, Deserialize, utoipa::ToSchema)]
+#[serde(deny_unknown_fields)]
+#[schema(as = RetryPolicy)]
+pub(super) struct WrittenPolicy {
+    /// Seconds between attempts. Default: the `standard` profile's.
+    schedule: Option<Vec<u32>>,
+    /// Each wait varies at random by up to this much either way, from 0 to 50.
+    #[serde(default, deserialize_with = "or_default")]
+    jitter_percent: u32,
+    /// No retry is scheduled later than this after the first attempt.
+    window_seconds: Option<u32>,
+    /// Whether the receiver's `Retry-After` can lengthen a wait, up to an hour.
+    #[serde(default, deserialize_with = "or_default")]
+    honour_retry_after: bool,
+    /// Whether 410 Gone disables the webhook.
+    #[serde(default, deserialize_with = "or_default")]
+    disable_on_gone: bool,
+    /// Whether an overloaded or unreachable receiver costs a delivery no step of the schedule, up to 30 times,
+    /// and what failed during an outage goes out when the outage ends.
+    #[serde(default, deserialize_with = "or_default", skip_serializing_if = "std::ops::Not::not")]
+    adaptive: bool,
+    /// Whether each attempt goes at its time, through outages and pauses. It overrules `adaptive`. A `PUT` that
+    /// leaves it out keeps the stored value.
+    #[serde(default, deserialize_with = "or_default")]
+    exact: bool,
+}
+
+impl WrittenPolicy {
+    pub fn new(policy: RetryPolicy, exact: bool) -> Self {
+        let RetryPolicy {
+            schedule,
+            jitter_percent,
+            window_seconds,
+            honour_retry_after,
+            disable_on_gone,
+            adaptive,
+        } = policy;
+        Self {
+            schedule,
+            jitter_percent,
+            window_seconds,
+            honour_retry_after,
+            disable_on_gone,
+            adaptive,
+            exact,
+        }
+    }
+}
+
+impl From<WrittenPolicy> for RetryPolicy {
+    fn from(written: WrittenPolicy) -> Self {
+        let WrittenPolicy {
+            schedule,
+            jitter_percent,
+            window_seconds,
+            honour_retry_after,
+            disable_on_gone,
+            adaptive,
+            ..
+        } = written;
+        Self { schedule, jitter_percent, window_seconds, honour_retry_after, disable_on_gone, adaptive }
+    }
 }
 
 /// Checks a schedule, a profile's or a webhook's.
