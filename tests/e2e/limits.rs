@@ -193,3 +193,35 @@ async fn a_backlog_that_cannot_be_drained_keeps_showing_as_returned_and_loses_no
     world.run_until_idle().await;
     assert_eq!(numbers(&receiver.take()), [0, 1]);
 }
+
+#[tokio::test]
+async fn a_backlog_whose_state_is_unreadable_fails_alone_in_the_tick() {
+    let (world, receiver) = (World::new().await, Receiver::answering(200).await);
+    // More than there are shards, so that some share one.
+    for tenant in ["broken", "sound"] {
+        for _ in 0..40 {
+            world
+                .api
+                .for_tenant(tenant)
+                .add_webhook(json!({"url": receiver.url, "max_concurrency": 1}))
+                .await;
+        }
+        world.api.for_tenant(tenant).publish_any().await;
+        fill_backlog(&world).await;
+        world.advance(1).await;
+    }
+    while let wake_ups @ [_, ..] = &world.queue.receive().unwrap()[..] {
+        let ids: Vec<_> = wake_ups.iter().filter_map(|message| message.message_id.clone()).collect();
+        world.queue.settle(&ids, &[], 0).unwrap();
+    }
+    for mut item in world.items() {
+        if text(&item["pk"]["S"]).starts_with("B#broken") && item["sk"]["S"] == "#" {
+            item["doc"]["S"] = "[".into();
+            world.call("PutItem", json!({"Item": item}));
+        }
+    }
+    world.advance(120).await;
+    assert!(world.worker.tick(deadline()).await.is_err());
+    world.work().await;
+    assert_eq!(receiver.count(), 40);
+}

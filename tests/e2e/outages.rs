@@ -72,21 +72,18 @@ async fn no_one_event_type_keeps_a_webhook_held() {
 }
 
 #[tokio::test]
-async fn overload_spends_no_step_thirty_times_unless_the_schedule_is_a_vendors_or_the_webhooks_own() {
+async fn a_lone_delivery_gets_early_retries_beside_its_schedule_only_under_an_adaptive_profile() {
     for (settings, attempts) in
-        [(json!({}), 40), (json!({"profile": "uipath"}), 10), (json!({"retry_schedule": [7, 7]}), 3)]
+        [(json!({}), 30), (json!({"profile": "uipath"}), 10), (json!({"retry_schedule": [70, 70]}), 3)]
     {
         let (world, receiver, id) = one_webhook(429, settings).await;
         world.api.publish_any().await;
         world.run_until_idle().await;
         let delivery = world.api.latest(&id).await;
         assert_eq!((&delivery["status"], receiver.count()), (&json!("failed"), attempts));
-        if attempts == 40 {
+        if attempts == 30 {
             let gaps = gaps(&delivery);
-            assert!(
-                gaps[..5] == [1, 2, 4, 8, 15] && gaps[29] == 15 && (4..=6).contains(&gaps[30]),
-                "{gaps:?}"
-            );
+            assert!(gaps[1..17] == [15; 16] && gaps.iter().sum::<i64>() > 2 * DAY + 18 * HOUR, "{gaps:?}");
         }
     }
 }
@@ -131,7 +128,7 @@ async fn retry_after_pauses_the_whole_webhook_but_not_a_test() {
 }
 
 #[tokio::test]
-async fn retry_makes_everything_pending_due_and_probes_a_hold_at_once() {
+async fn retry_sends_everything_pending_and_probes_a_hold_at_once() {
     let (world, receiver, id) = one_webhook(503, json!({"retry_schedule": [600, 86400]})).await;
     trickle(&world, 0..30, json!({})).await;
     world.run_for(700).await;
@@ -164,13 +161,13 @@ async fn an_edit_or_a_successful_test_ends_a_hold_at_once() {
 #[tokio::test]
 async fn waiting_costs_the_same_however_long_it_lasts() {
     let mut writes = Vec::new();
-    for count in [100, 300] {
+    for count in [120, 360] {
         let (world, _receiver, _) = one_webhook(503, json!({"retry_schedule": []})).await;
         trickle(&world, 0..10, json!({})).await;
         publish_numbered(&world, 10..count, json!({})).await;
         world.run_for(60).await;
         world.faults.take_usage();
-        world.run_for(900).await;
+        world.run_for(300).await;
         writes.push(world.faults.take_usage().write_units);
     }
     assert!(writes[0] > 0.0 && writes[1] <= writes[0] * 1.1, "{writes:?}");
@@ -193,11 +190,13 @@ async fn a_vendors_retry_keeps_its_time_during_a_pause_even_beside_a_duplicate()
 }
 
 #[tokio::test]
-async fn probes_are_spread_so_that_a_long_outage_uses_up_no_deliverys_retries() {
+async fn a_long_outage_takes_no_delivery_further_through_its_schedule_than_the_time_that_has_passed() {
     let (world, _receiver, id) = one_webhook(503, json!({})).await;
     publish_numbered(&world, 0..60, json!({})).await;
-    world.run_for(30 * 60).await;
-    let attempts =
-        world.api.log(&id).await.into_iter().map(|delivery| delivery["attempt_count"].as_u64().unwrap());
-    assert!(attempts.max() <= Some(5));
+    world.run_for(25 * 60).await;
+    // The fourth attempt comes about half an hour after the third, and the fifth two hours after that.
+    for delivery in world.api.log(&id).await {
+        let next = text(&delivery["next_attempt_at"]).parse::<jiff::Timestamp>().unwrap();
+        assert!(next < world.clock.now().plus(35 * 60).timestamp(), "{delivery}");
+    }
 }

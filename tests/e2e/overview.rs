@@ -12,7 +12,7 @@ async fn it_lists_the_failing_the_held_and_the_disabled_until_they_are_mended() 
     for (tenant, status) in [("fine", 200), ("failing", 500), ("gone", 410), ("held", 503)] {
         let (receiver, api) = (Receiver::answering(status).await, world.api.for_tenant(tenant));
         let id = api.add_webhook(json!({"url": receiver.url})).await;
-        for _ in 0..4 {
+        for _ in 0..20 {
             api.publish_any().await;
         }
         receivers.push((receiver, api, id));

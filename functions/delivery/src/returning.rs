@@ -10,7 +10,7 @@ use futures_util::future::join_all;
 use hookwell_shared::platform::queue::{MAX_BATCH, Queue, RECEIVES_ATTRIBUTE, Returned};
 use tokio::time::Instant;
 
-use crate::{Worker, batch::in_time};
+use crate::invocation::in_time;
 
 /// Seconds before the second receive, the third, and so on. After those, the visibility timeout applies.
 const WAITS: [i64; 8] = [2, 4, 8, 15, 30, 60, 120, 240];
@@ -34,27 +34,22 @@ impl Receipt {
     }
 }
 
-impl Worker {
-    /// If this fails, the messages only come later.
-    pub(crate) async fn bring_back(&self, receipts: Vec<Receipt>, deadline: Instant) {
-        let mut by_source = HashMap::<_, Vec<_>>::new();
-        for Receipt { source_arn, returned } in receipts {
-            by_source.entry(source_arn).or_default().push(returned);
-        }
-        let mut calls = Vec::new();
-        for (source_arn, messages) in &by_source {
-            let Some(queue) = self.queue_at(source_arn) else { continue };
-            calls.extend(messages.chunks(MAX_BATCH).map(|batch| in_time(deadline, queue.bring_back(batch))));
-        }
-        for error in join_all(calls).await.into_iter().filter_map(Result::err) {
-            tracing::warn!(cause = %error, "returned messages wait for their visibility timeout");
-        }
+/// `queue_at` gives the queue with an ARN, if that can be reached. If this fails, the messages only come later.
+pub(crate) async fn bring_back<'a>(
+    receipts: Vec<Receipt>,
+    queue_at: impl Fn(&str) -> Option<&'a dyn Queue>,
+    deadline: Instant,
+) {
+    let mut by_source = HashMap::<_, Vec<_>>::new();
+    for Receipt { source_arn, returned } in receipts {
+        by_source.entry(source_arn).or_default().push(returned);
     }
-
-    fn queue_at(&self, arn: &str) -> Option<&dyn Queue> {
-        match self.ingest_queues.get(arn) {
-            Some(queue) => queue.as_deref(),
-            None => Some(&*self.service.queue),
-        }
+    let mut calls = Vec::new();
+    for (source_arn, messages) in &by_source {
+        let Some(queue) = queue_at(source_arn) else { continue };
+        calls.extend(messages.chunks(MAX_BATCH).map(|batch| in_time(deadline, queue.bring_back(batch))));
+    }
+    for error in join_all(calls).await.into_iter().filter_map(Result::err) {
+        tracing::warn!(cause = %error, "returned messages wait for their visibility timeout");
     }
 }

@@ -1,96 +1,173 @@
-//! Goes through a webhook's pending deliveries, one page of the log for each message.
+//! Goes through a webhook's deliveries, one page of the log for each message.
+//!
+//! Those to send again join the backlog as one recovery, which the drainer stops if the receiver still fails.
 
-use futures_util::future::join_all;
+use futures_util::future::try_join_all;
 use hookwell_shared::{
-    Result,
-    operations::pipeline::retention,
-    platform::{
-        queue::Outgoing,
-        store::{Log, LogRange},
-    },
+    Result, Service,
+    operations::pipeline::{backlog::Backlog, retention},
+    platform::store::{Log, LogRange, Registered},
     rules::{
-        flow::Verdict,
+        flow::{RecoveryId, fingerprint},
         ids::TenantId,
-        model::{AttemptTask, Delivery, Status, Sweep, SweepTask, Task, Trigger},
-        time::{DAY, Time},
+        model::{
+            AttemptTask, BacklogEntry, Delivery, Extra, Lane, RecoverTask, Status, Sweep, SweepTask, Trigger,
+        },
+        time::{DAY, HOUR, Time},
     },
 };
 
-use crate::Worker;
+use crate::attempt::MOST_EXTRA_ATTEMPTS;
 
 const ENTRIES_A_STEP: usize = 100;
-/// Deliveries that are changed side by side. Keeping one reads its payload.
+/// Events that are read side by side. Each has its payload.
 const AT_ONCE: usize = 10;
+/// A person can ask for more early attempts than Hookwell adds, but a script that keeps asking must not go on for ever.
+const MOST_REQUESTED_ATTEMPTS: u32 = 100;
 
-impl Worker {
-    pub(crate) async fn sweep(&self, tenant: &TenantId, task: SweepTask) -> Result<()> {
-        let (store, queue) = (&self.service.store, &self.service.queue);
-        let range =
-            LogRange { since: Some(task.since), until: Some(task.until), cursor: task.cursor.clone() };
-        let page =
-            store.read_log(tenant, &Log::Webhook(task.webhook.clone()), &range, ENTRIES_A_STEP).await?;
-        let mut pending =
-            store.current_deliveries(page.items.into_iter().map(|(_, entry)| entry).collect()).await?;
-        pending.retain(|delivery| delivery.status == Status::Pending);
+pub(crate) fn of_recovery(task: RecoverTask, now: Time) -> SweepTask {
+    let RecoverTask { webhook, since, until, cursor, token } = task;
+    SweepTask { webhook, action: Sweep::Recover(now), since, until, cursor, token }
+}
 
-        for some in pending.chunks(AT_ONCE) {
-            let swept = join_all(some.iter().map(|delivery| self.sweep_one(delivery.clone(), &task))).await;
-            let messages: Vec<_> = swept.into_iter().filter_map(Result::transpose).collect::<Result<_>>()?;
-            queue.send(&messages).await?;
+/// Gives the task for the rest.
+pub(crate) async fn step(service: &Service, tenant: &TenantId, task: SweepTask) -> Result<Option<SweepTask>> {
+    let (store, backlog) = (&service.store, Backlog::of(service, tenant, &task.webhook));
+    let recovery = recovery_of(&task);
+    if let Some(id) = recovery
+        && backlog.store.state().await?.recoveries.of(id).stopped_at.is_some()
+    {
+        return Ok(None);
+    }
+    let range = LogRange { since: Some(task.since), until: Some(task.until), cursor: task.cursor.clone() };
+    let page = store.read_log(tenant, &Log::Webhook(task.webhook.clone()), &range, ENTRIES_A_STEP).await?;
+    let deliveries =
+        store.current_deliveries(page.items.into_iter().map(|(_, entry)| entry).collect()).await?;
+    match recovery {
+        Some(id) => {
+            requeue_overdue(service, &task, &deliveries).await?;
+            send_again(service, tenant, &task, id, deliveries).await?;
         }
-        // Last and alone, so that a failure above does not leave two walks of the same log.
-        match page.next {
-            Some(cursor) => {
-                queue.send(&[Task::Sweep(SweepTask { cursor: Some(cursor), ..task }).after(tenant, 0)]).await
+        None => {
+            for some in deliveries.chunks(AT_ONCE) {
+                try_join_all(some.iter().map(|delivery| keep(service, delivery))).await?;
             }
-            None => Ok(()),
         }
     }
+    Ok(page.next.map(|cursor| SweepTask { cursor: Some(cursor), ..task }))
+}
 
-    async fn sweep_one(&self, delivery: Delivery, task: &SweepTask) -> Result<Option<Outgoing>> {
+fn recovery_of(task: &SweepTask) -> Option<RecoveryId> {
+    let requested = |started_at| RecoveryId { started_at, token: task.token, is_requested: true };
+    match task.action {
+        Sweep::Retry => Some(requested(task.until)),
+        Sweep::Recover(started_at) => Some(requested(started_at)),
+        // Several instances can see one outage end, and their sweeps must count as one.
+        Sweep::RetryAfterOutage(since) => {
+            Some(RecoveryId { started_at: since, token: 0, is_requested: false })
+        }
+        Sweep::Keep => None,
+    }
+}
+
+async fn send_again(
+    service: &Service,
+    tenant: &TenantId,
+    task: &SweepTask,
+    id: RecoveryId,
+    mut deliveries: Vec<Delivery>,
+) -> Result<()> {
+    let now = service.clock.now();
+    deliveries.retain(|delivery| is_wanted(task, delivery, now));
+    if deliveries.is_empty() {
+        return Ok(());
+    }
+    let Some(found) = service.store.webhook(tenant, &task.webhook).await? else { return Ok(()) };
+    let mut entries: Vec<_> =
+        deliveries.iter().map(|delivery| entry_for(delivery, &found, id, now)).collect();
+    // An early attempt keeps to its ordering key, which only its event knows.
+    if found.webhook.route.ordered {
+        for some in entries.chunks_mut(AT_ONCE) {
+            let ids: Vec<_> = some.iter().map(|entry| entry.task.delivery.event()).collect();
+            for event in service.store.events(tenant, &Vec::from_iter(&ids)).await? {
+                let Some(entry) = some.iter_mut().find(|entry| entry.task.delivery.event() == event.id)
+                else {
+                    continue;
+                };
+                *entry = BacklogEntry { lane: entry.lane, ..BacklogEntry::new(entry.task.clone(), &event) };
+            }
+        }
+    }
+    Backlog::of(service, tenant, &task.webhook).join(&entries, now).await
+}
+
+fn is_wanted(task: &SweepTask, delivery: &Delivery, now: Time) -> bool {
+    let may_go_early = |failed_since: Time, most: u32| {
         let last = delivery.attempts.last();
-        let failed_before_sweep = last.is_some_and(|attempt| attempt.started_at <= task.until);
-        match task.action {
-            Sweep::Keep => self.keep(delivery).await.map(|()| None),
-            Sweep::Retry if failed_before_sweep => self.make_due(delivery, task.until).await,
-            Sweep::RetryAfterOutage(since)
-                if failed_before_sweep
-                    && last.is_some_and(|attempt| {
-                        attempt.started_at >= since && Verdict::of(attempt).is_transient()
-                    }) =>
-            {
-                self.make_due(delivery, task.until).await
-            }
-            Sweep::Retry | Sweep::RetryAfterOutage(_) => Ok(None),
-        }
+        last.is_some_and(|last| (failed_since..=task.until).contains(&last.started_at))
+            && delivery.may_go_early(now)
+            && delivery.extra_attempts() < most
+    };
+    match task.action {
+        Sweep::Retry => may_go_early(Time(0), MOST_REQUESTED_ATTEMPTS),
+        Sweep::RetryAfterOutage(since) => may_go_early(since, MOST_EXTRA_ATTEMPTS),
+        Sweep::Recover(_) => delivery.is_recoverable() && now < delivery.visible_until(),
+        Sweep::Keep => false,
     }
+}
 
-    /// The message that was on its way stays good for the same step, so whichever comes second does nothing.
-    async fn make_due(&self, mut delivery: Delivery, due: Time) -> Result<Option<Outgoing>> {
-        // One that is due at exactly this time was changed by this sweep, which then failed to queue it.
-        if delivery.status_at < due {
-            return Ok(None);
-        }
-        // It stays parked until its attempt is recorded, so the tick stands in if the message is never sent.
-        delivery.status_at = due;
-        let is_changed = self.service.store.revise_delivery(&mut delivery).await?;
-        let task = AttemptTask::new(delivery.id, Trigger::Retry, delivery.step, due);
-        Ok(is_changed.then(|| task.when_due(&delivery.tenant, self.service.clock.now())))
+/// It is the same entry each time that a step runs.
+fn entry_for(delivery: &Delivery, found: &Registered, id: RecoveryId, now: Time) -> BacklogEntry {
+    let event_type = fingerprint(&delivery.event_type);
+    let trigger = if delivery.status == Status::Pending { Trigger::Retry } else { Trigger::Recover };
+    // What was tried longest ago goes first and failing types last, so the same few cannot stop every recovery.
+    let tried_at = delivery.attempts.last().map_or(delivery.created_at, |last| last.started_at);
+    let is_failing = found.health.receiver.is_failing_type(event_type, now);
+    let rank = if is_failing { tried_at.max(id.started_at) } else { tried_at };
+    BacklogEntry {
+        task: AttemptTask {
+            delivery: delivery.id.clone(),
+            trigger,
+            step: delivery.step,
+            due: now,
+            token: id.token,
+        },
+        accepted_at: delivery.created_at,
+        sequence: 0,
+        event_type,
+        ordering_key: None,
+        is_turn: false,
+        lane: Lane::Extra(Extra { rank, after_attempts: delivery.attempt_count(), recovery: Some(id) }),
     }
+}
 
-    /// The sweep comes daily, so the hold must outlast tomorrow's.
-    async fn keep(&self, delivery: Delivery) -> Result<()> {
-        let (store, needed_at) = (&self.service.store, self.service.clock.now().plus(DAY));
-        if !retention::needs_hold(&delivery, needed_at) {
-            return Ok(());
-        }
-        while let Some(mut loaded) = store.load(&[(&delivery.tenant, &delivery.id)]).await?.swap_remove(0)? {
-            if !retention::hold(store, &loaded.event, &mut loaded.delivery, needed_at).await?
-                || store.revise_delivery(&mut loaded.delivery).await?
-            {
-                break;
-            }
-        }
-        Ok(())
+/// A pending delivery that is an hour late may have lost its message, as with a purged dead letter.
+async fn requeue_overdue(service: &Service, task: &SweepTask, deliveries: &[Delivery]) -> Result<()> {
+    let now = service.clock.now();
+    let is_overdue = |delivery: &&Delivery| {
+        matches!(task.action, Sweep::Recover(_))
+            && now < delivery.visible_until()
+            && delivery.next_attempt_at().is_some_and(|due| due.plus(HOUR) < now)
+    };
+    let message = |delivery: &Delivery| {
+        AttemptTask::new(delivery.id.clone(), delivery.next_trigger(), delivery.step, now)
+            .when_due(&delivery.tenant, now)
+    };
+    service.queue.send(&Vec::from_iter(deliveries.iter().filter(is_overdue).map(message))).await
+}
+
+/// The sweep comes daily, so the hold must outlast tomorrow's.
+async fn keep(service: &Service, delivery: &Delivery) -> Result<()> {
+    let (store, needed_at) = (&service.store, service.clock.now().plus(DAY));
+    if delivery.status != Status::Pending || !retention::needs_hold(delivery, needed_at) {
+        return Ok(());
     }
+    while let Some(mut loaded) = store.load(&[(&delivery.tenant, &delivery.id)]).await?.swap_remove(0)? {
+        if !retention::hold(store, &loaded.event, &mut loaded.delivery, needed_at).await?
+            || store.revise_delivery(&mut loaded.delivery).await?
+        {
+            break;
+        }
+    }
+    Ok(())
 }

@@ -3,7 +3,7 @@
 
 use futures_util::future::join_all;
 use hookwell_shared::{
-    Result,
+    Result, Service,
     operations::pipeline::{backlog::Backlog, shared_health::SharedHealth},
     platform::store::{DUE_SHARDS, Due, Listed, Parked, Registered, WakeUps},
     rules::{
@@ -13,72 +13,66 @@ use hookwell_shared::{
 };
 use tokio::time::{Duration, Instant, timeout_at};
 
-use crate::Worker;
-
 /// Unparking writes of one shard that run side by side.
 const WRITES_AT_ONCE: usize = 4;
 
 /// The rest wait for the next tick.
 const ALERTS_A_TICK: usize = 500;
 
-impl Worker {
-    /// Wakes what is due within SQS's longest delay, and says how many that was.
-    ///
-    /// What it has no time for stays in the index for the next tick.
-    pub async fn tick(&self, deadline: Instant) -> Result<usize> {
-        let shards = (0..DUE_SHARDS)
-            .map(|shard| timeout_at(deadline - Duration::from_secs(1), self.wake_shard(shard)));
-        let alerts = timeout_at(deadline - Duration::from_secs(1), self.raise_due_alerts());
-        let (woken, raised) = tokio::join!(join_all(shards), alerts);
-        let woken = woken.into_iter().flatten().sum::<Result<usize>>()?;
-        if woken > 0 {
-            tracing::info!(woken, "parked deliveries and backlogs queued");
-        }
-        raised.unwrap_or(Ok(())).map(|()| woken)
+pub(crate) async fn tick(service: &Service, deadline: Instant) -> Result<usize> {
+    let shards = (0..DUE_SHARDS)
+        .map(|shard| timeout_at(deadline - Duration::from_secs(1), wake_shard(service, shard)));
+    let alerts = timeout_at(deadline - Duration::from_secs(1), raise_due_alerts(service));
+    let (woken, raised) = tokio::join!(join_all(shards), alerts);
+    let woken = woken.into_iter().flatten().sum::<Result<usize>>()?;
+    if woken > 0 {
+        tracing::info!(woken, "parked deliveries and backlogs queued");
     }
+    raised.unwrap_or(Ok(())).map(|()| woken)
+}
 
-    async fn raise_due_alerts(&self) -> Result<()> {
-        let service = &self.service;
-        let raise =
-            async |Listed { tenant, webhook }: &Listed| match service.store.webhook(tenant, webhook).await? {
-                Some(Registered { webhook, health }) => {
-                    SharedHealth::new(webhook.into(), health).save(service).await
-                }
-                None => Ok(()),
-            };
-        let mut results = Vec::new();
-        for some in
-            service.store.with_alerts_due(service.clock.now(), ALERTS_A_TICK).await?.chunks(WRITES_AT_ONCE)
-        {
-            results.extend(join_all(some.iter().map(raise)).await);
-        }
-        results.into_iter().collect()
-    }
-
-    async fn wake_shard(&self, shard: u8) -> Result<usize> {
-        let service = &self.service;
-        let mut walk = Due::new(shard, service.clock.now().plus(MAX_DELAY));
-        let mut woken = 0;
-        while !walk.is_finished() {
-            let WakeUps { deliveries: parked, backlogs } = service.store.next_wake_ups(&mut walk).await?;
-            let message = |parked: &Parked| {
-                let task = AttemptTask::new(parked.id.clone(), Trigger::Retry, parked.step, parked.due);
-                task.when_due(&parked.tenant, service.clock.now())
-            };
-            // Queued first: dying in between gives a second message, which is void, not a lost one.
-            service.queue.send(&parked.iter().map(message).collect::<Vec<_>>()).await?;
-            for some in parked.chunks(WRITES_AT_ONCE) {
-                join_all(some.iter().map(|parked| service.store.unpark(parked)))
-                    .await
-                    .into_iter()
-                    .collect::<Result<()>>()?;
+async fn raise_due_alerts(service: &Service) -> Result<()> {
+    let raise =
+        async |Listed { tenant, webhook }: &Listed| match service.store.webhook(tenant, webhook).await? {
+            Some(Registered { webhook, health }) => {
+                SharedHealth::new(webhook.into(), health).save(service).await
             }
-            woken += parked.len();
-            for (tenant, webhook) in &backlogs {
-                woken +=
-                    usize::from(Backlog::of(service, tenant, webhook).change_state(DrainState::check).await?);
+            None => Ok(()),
+        };
+    let mut results = Vec::new();
+    for some in
+        service.store.with_alerts_due(service.clock.now(), ALERTS_A_TICK).await?.chunks(WRITES_AT_ONCE)
+    {
+        results.extend(join_all(some.iter().map(raise)).await);
+    }
+    results.into_iter().collect()
+}
+
+async fn wake_shard(service: &Service, shard: u8) -> Result<usize> {
+    let mut walk = Due::new(shard, service.clock.now().plus(MAX_DELAY));
+    let (mut woken, mut failure) = (0, Ok(()));
+    while !walk.is_finished() {
+        let WakeUps { deliveries: parked, backlogs } = service.store.next_wake_ups(&mut walk).await?;
+        let message = |parked: &Parked| {
+            let task = AttemptTask::new(parked.id.clone(), Trigger::Retry, parked.step, parked.due);
+            task.when_due(&parked.tenant, service.clock.now())
+        };
+        // Queued first: dying in between gives a second message, which is void, not a lost one.
+        service.queue.send(&parked.iter().map(message).collect::<Vec<_>>()).await?;
+        for some in parked.chunks(WRITES_AT_ONCE) {
+            join_all(some.iter().map(|parked| service.store.unpark(parked)))
+                .await
+                .into_iter()
+                .collect::<Result<()>>()?;
+        }
+        woken += parked.len();
+        for (tenant, webhook) in &backlogs {
+            // One that cannot be read fails alone.
+            match Backlog::of(service, tenant, webhook).change_state(DrainState::check).await {
+                Ok(has_woken) => woken += usize::from(has_woken),
+                Err(error) => failure = Err(error),
             }
         }
-        Ok(woken)
     }
+    failure.map(|()| woken)
 }

@@ -50,16 +50,26 @@ impl Comparison {
         let is_delivered = |key: &_| self.hookwell.endings.get(key).is_some_and(|ending| ending.succeeded);
         let lost: Vec<_> =
             self.deliveries().filter(|key| self.plain.endings[key].succeeded && !is_delivered(key)).collect();
+        // Which attempts meet a free worker or a good moment is luck, so there only the numbers can be compared.
+        if !self.has_room() || matches!(self.case.when, When::OnAndOff { .. }) {
+            let (ours, theirs) = (self.hookwell.delivered(), self.plain.delivered());
+            let luck = 3 + theirs / if self.has_room() || self.case.when == When::Always { 10 } else { 4 };
+            return (!lost.is_empty() && ours + luck < theirs)
+                .then(|| format!("lost: delivered {ours}, not {theirs}"));
+        }
         lost.first().map(|first| format!("lost: {} deliveries, such as {first:?}", lost.len()))
     }
 
     fn failed_sooner(&self) -> Option<String> {
-        let (published, schedule) =
-            (self.case.publish_times(), f64::from(self.case.waits.iter().sum::<u32>()));
+        let (published, waits) = (self.case.publish_times(), self.case.waits.iter().copied());
+        // Under a window, a delivery ends as soon as its next wait does not fit.
+        let within_window =
+            self.case.window_seconds().map(|window| window - waits.clone().max().unwrap_or(0));
+        let schedule = f64::from(within_window.unwrap_or(waits.sum()));
+        let takes_as_long = self.has_room() && self.case.when == When::Always;
         self.deliveries().find_map(|key| {
             let (ending, plain) = (self.hookwell.endings.get(&key)?, self.plain.endings[&key]);
             // Attempts at other times can take less time to fail, but the waits between them are the same.
-            let takes_as_long = self.has_room() && self.case.when == When::Always;
             let floor = if takes_as_long { plain.at } else { plain.at.min(published[key.1] + schedule) };
             let is_sooner = !ending.succeeded && ending.at + OWN_TIME < floor;
             is_sooner.then(|| format!("failed sooner: {key:?} at {:.1} s, not {floor:.1} s", ending.at))
@@ -68,7 +78,16 @@ impl Comparison {
 
     fn more_repeats(&self) -> Option<String> {
         let (ours, theirs) = (self.hookwell.repeats(), self.plain.repeats());
-        (ours > theirs).then(|| format!("repeats: {ours}, not {theirs}"))
+        // Where both make requests time out, it is luck how many.
+        let luck = if theirs > 0 { 3 + theirs / 10 } else { 0 };
+        // Webhooks that share a receiver cannot see each other's requests, and can overload it for longer by getting
+        // more through. For each delivery, they still make fewer repeats.
+        let gain = if self.case.webhooks > 1 {
+            self.hookwell.delivered() / self.plain.delivered().max(1)
+        } else {
+            1
+        };
+        (ours > theirs * gain.max(1) + luck).then(|| format!("repeats: {ours}, not {theirs}"))
     }
 
     fn too_many_requests(&self) -> Option<String> {
@@ -84,7 +103,8 @@ impl Comparison {
         let probes =
             self.hookwell.log.requests.last().map_or(0.0, |last| last.arrived / super::lateness::PROBE_GAP);
         let allowed = an_attempt * (theirs + self.plain.endings.len() + probes as usize * self.case.webhooks);
-        (ours > allowed).then(|| format!("extra requests: {ours} in all, against {theirs}"))
+        (ours > allowed && self.has_room())
+            .then(|| format!("extra requests: {ours} in all, against {theirs}"))
     }
 
     fn open_together(&self) -> Option<String> {

@@ -14,7 +14,7 @@ use std::collections::HashMap;
 pub use self::scheduled::host;
 use self::{
     case::Case,
-    receiver::{DeliveryKey, Log},
+    receiver::{DeliveryKey, Log, Request},
 };
 
 /// How a delivery ended.
@@ -44,6 +44,15 @@ impl Comparison {
         let hookwell = in_simulated_time(Box::pin(scheduled::run(&case, &plain)));
         Self { case, plain, hookwell }
     }
+
+    /// A line for each of Hookwell's requests, with when the plain sender's delivery was handled.
+    pub fn trace(&self) -> String {
+        let line = |Request { delivery, arrived, ended, succeeded }: &Request| {
+            let (event_type, plain) = (self.case.event_type(delivery.1), self.plain.handled_at(*delivery));
+            format!("{arrived:7.2} to {ended:7.2} {delivery:?} {event_type} {succeeded} plain: {plain:.1?}\n")
+        };
+        self.hookwell.log.requests.iter().map(line).collect()
+    }
 }
 
 /// Sockets are real, but the clock jumps to the next timer whenever nothing else can run.
@@ -57,6 +66,10 @@ fn in_simulated_time<T>(work: impl Future<Output = T>) -> T {
 }
 
 impl Run {
+    pub fn delivered(&self) -> usize {
+        self.endings.values().filter(|ending| ending.succeeded).count()
+    }
+
     pub fn repeats(&self) -> usize {
         self.log.taken.values().map(|times| times - 1).sum()
     }

@@ -30,7 +30,7 @@ const INSTANCES: usize = 50;
 const GRACE: f64 = 3_600.0;
 const LOOK_EVERY: Duration = Duration::from_secs(10);
 
-/// It ends once the plain sender has ended, and all that that delivered has ended here too.
+/// It ends once the plain sender has ended, and Hookwell has delivered as much or cannot any more.
 pub async fn run(case: &Case, plain: &Run) -> Run {
     let (world, server) = (World::on(Clock::following_timers(START), Setup::default()).await, Server::bind());
     let webhooks = add_webhooks(&world, case, server.port).await;
@@ -40,11 +40,12 @@ pub async fn run(case: &Case, plain: &Run) -> Run {
         let plain_end = plain.endings.values().map(|ending| ending.at).fold(0.0, f64::max);
         receiver.reach(plain_end + 5.0).await;
         loop {
-            let endings = endings(&world, &webhooks, &events, start).await;
-            let is_done =
-                plain.endings.iter().all(|(key, plain)| !plain.succeeded || endings.contains_key(key));
-            if is_done || receiver.now() > plain_end + GRACE {
-                return Run { endings, log: receiver.log() };
+            let run = Run { endings: endings(&world, &webhooks, &events, start).await, log: receiver.log() };
+            let has_caught_up = run.delivered() >= plain.delivered()
+                && plain.endings.iter().all(|(key, plain)| !plain.succeeded || run.endings.contains_key(key));
+            if has_caught_up || run.endings.len() == plain.endings.len() || receiver.now() > plain_end + GRACE
+            {
+                return run;
             }
             sleep(LOOK_EVERY).await;
         }

@@ -3,7 +3,7 @@
 //! All of it is derived from the stored delivery, so a message that comes again can finish it.
 
 use hookwell_shared::{
-    Result,
+    Result, Service,
     operations::pipeline::alerts::{self, Alert},
     rules::{
         model::{AttemptTask, DisabledReason, Disabling, Origin, Trigger, Webhook},
@@ -13,91 +13,84 @@ use hookwell_shared::{
 use serde_json::json;
 
 use super::Job;
-use crate::Worker;
 
-impl Worker {
-    pub(crate) async fn follow_up(&self, job: &Job) -> Result<()> {
-        let delivery = &job.delivery;
-        // Only the message that spent the step goes on, so duplicate messages do not start two chains.
-        if delivery.stepped_by == Some(job.task.token) {
-            if let Some(due) = delivery.next_attempt_at().filter(|_| !delivery.parked) {
-                let retry = AttemptTask::new(delivery.id.clone(), Trigger::Retry, delivery.step, due);
-                self.service
-                    .queue
-                    .send(&[retry.when_due(&delivery.tenant, self.service.clock.now())])
-                    .await?;
-            }
-            if delivery.exhausted && job.event.origin == Origin::Publisher {
-                self.report_exhaustion(job).await?;
-            }
+pub(super) async fn follow_up(service: &Service, job: &Job) -> Result<()> {
+    let delivery = &job.delivery;
+    // Only the message that spent the step goes on, so duplicate messages do not start two chains.
+    if delivery.stepped_by == Some(job.task.token) {
+        if let Some(due) = delivery.next_attempt_at().filter(|_| !delivery.parked) {
+            // One that stays due, because its attempt spent no step, still waits a moment.
+            let due = due.max(service.clock.now().plus(1));
+            let retry = AttemptTask::new(delivery.id.clone(), Trigger::Retry, delivery.step, due);
+            service.queue.send(&[retry.when_due(&delivery.tenant, service.clock.now())]).await?;
         }
-        match delivery.disabling {
-            Some(disabling) => self.disable(job, disabling).await,
-            None => Ok(()),
+        if delivery.exhausted && job.event.origin == Origin::Publisher {
+            report_exhaustion(service, job).await?;
         }
     }
-
-    async fn report_exhaustion(&self, job: &Job) -> Result<()> {
-        let Some(webhook) = self.current_webhook(job).await? else { return Ok(()) };
-        let (delivery, last) = (&job.delivery, job.delivery.attempts.last());
-        let error = last.and_then(|attempt| attempt.error.as_ref());
-        let (count, cause) = (delivery.attempt_count(), error.map_or("", |error| &error.message));
-        let attempts = if count == 1 { "attempt" } else { "attempts" };
-        let data = json!({
-            "message": format!("Delivery of {} to {} failed after {count} {attempts}. {cause}", delivery.event_type, webhook.label()),
-            "delivery_id": delivery.id,
-            "event_id": job.event.id,
-            "event_type": delivery.event_type,
-            "attempt_count": count,
-            "http_status": last.and_then(|attempt| attempt.http_status),
-            "error": error,
-        });
-        let occasion = format!("{} {}", delivery.id, delivery.created_at);
-        alerts::raise(
-            &self.service,
-            Alert { event_type: DELIVERY_FAILED, occasion, about: &webhook, cause: Some(&job.event), data },
-        )
-        .await
+    match delivery.disabling {
+        Some(disabling) => disable(service, job, disabling).await,
+        None => Ok(()),
     }
+}
 
-    async fn disable(&self, job: &Job, Disabling { reason, revision }: Disabling) -> Result<()> {
-        let webhook = loop {
-            let Some(current) = self.current_webhook(job).await? else { return Ok(()) };
-            if current.revision != revision {
-                break current;
-            }
-            let mut disabled = current.clone();
-            disabled.route.disabled = Some(reason);
-            if self.service.store.revise_webhook(&current, &mut disabled).await? {
-                tracing::warn!(tenant = %current.tenant, webhook_id = %current.id(), ?reason, "webhook disabled");
-                break disabled;
-            }
-        };
-        if webhook.route.disabled != Some(reason)
-            || webhook.revision != revision + 1
-            || job.event.origin == Origin::Hookwell
-        {
-            return Ok(());
+async fn report_exhaustion(service: &Service, job: &Job) -> Result<()> {
+    let Some(webhook) = current_webhook(service, job).await? else { return Ok(()) };
+    let (delivery, last) = (&job.delivery, job.delivery.attempts.last());
+    let error = last.and_then(|attempt| attempt.error.as_ref());
+    let (count, cause) = (delivery.attempt_count(), error.map_or("", |error| &error.message));
+    let attempts = if count == 1 { "attempt" } else { "attempts" };
+    let data = json!({
+        "message": format!("Delivery of {} to {} failed after {count} {attempts}. {cause}", delivery.event_type, webhook.label()),
+        "delivery_id": delivery.id,
+        "event_id": job.event.id,
+        "event_type": delivery.event_type,
+        "attempt_count": count,
+        "http_status": last.and_then(|attempt| attempt.http_status),
+        "error": error,
+    });
+    let occasion = format!("{} {}", delivery.id, delivery.created_at);
+    alerts::raise(
+        service,
+        Alert { event_type: DELIVERY_FAILED, occasion, about: &webhook, cause: Some(&job.event), data },
+    )
+    .await
+}
+
+async fn disable(service: &Service, job: &Job, Disabling { reason, revision }: Disabling) -> Result<()> {
+    let webhook = loop {
+        let Some(current) = current_webhook(service, job).await? else { return Ok(()) };
+        if current.revision != revision {
+            break current;
         }
-        let why = if reason == DisabledReason::Gone {
-            "it answered 410 Gone"
-        } else {
-            "it has failed for five days"
-        };
-        let data = json!({
-            "message": format!("The webhook {} was disabled: {why}.", webhook.label()),
-            "reason": reason,
-        });
-        let occasion = format!("{} {revision}", webhook.id());
-        alerts::raise(
-            &self.service,
-            Alert { event_type: WEBHOOK_DISABLED, occasion, about: &webhook, cause: Some(&job.event), data },
-        )
-        .await
+        let mut disabled = current.clone();
+        disabled.route.disabled = Some(reason);
+        if service.store.revise_webhook(&current, &mut disabled).await? {
+            tracing::warn!(tenant = %current.tenant, webhook_id = %current.id(), ?reason, "webhook disabled");
+            break disabled;
+        }
+    };
+    if webhook.route.disabled != Some(reason)
+        || webhook.revision != revision + 1
+        || job.event.origin == Origin::Hookwell
+    {
+        return Ok(());
     }
+    let why =
+        if reason == DisabledReason::Gone { "it answered 410 Gone" } else { "it has failed for five days" };
+    let data = json!({
+        "message": format!("The webhook {} was disabled: {why}.", webhook.label()),
+        "reason": reason,
+    });
+    let occasion = format!("{} {revision}", webhook.id());
+    alerts::raise(
+        service,
+        Alert { event_type: WEBHOOK_DISABLED, occasion, about: &webhook, cause: Some(&job.event), data },
+    )
+    .await
+}
 
-    async fn current_webhook(&self, job: &Job) -> Result<Option<Webhook>> {
-        let found = self.service.store.webhook(&job.event.tenant, &job.delivery.id.webhook()).await?;
-        Ok(found.map(|found| found.webhook))
-    }
+async fn current_webhook(service: &Service, job: &Job) -> Result<Option<Webhook>> {
+    let found = service.store.webhook(&job.event.tenant, &job.delivery.id.webhook()).await?;
+    Ok(found.map(|found| found.webhook))
 }

@@ -10,7 +10,7 @@ use std::{
 use aws_lambda_events::sqs::SqsMessage;
 use futures_util::future::join_all;
 use hookwell_shared::{
-    Error, Result,
+    Error, Result, Service,
     operations::pipeline::{
         first_attempts::FirstAttempt,
         publish::{self, Begun, Publication, Published},
@@ -22,87 +22,100 @@ pub use read::read_event_for;
 use tokio::time::Instant;
 
 use crate::{
-    Worker,
-    batch::{Settle, in_time},
-    scheduler::Due,
+    invocation::{Settle, in_time},
+    scheduler::{AttemptMessage, Scheduler},
 };
 
 /// Older messages show that the ingest queue is behind. It has no fairness between tenants, so it must not wait for
 /// any receiver then.
 const FRESH_SECONDS: i64 = 2;
 
-impl Worker {
-    pub(crate) async fn ingest(&self, records: Vec<SqsMessage>, deadline: Instant, settle: Settle<'_>) {
-        let (mut unordered, mut groups) = (Vec::new(), BTreeMap::<_, VecDeque<_>>::new());
-        for record in records {
-            match fifo_group(&record) {
-                Some(group) => groups.entry(group.clone()).or_default().push_back(record),
-                None => unordered.push(record),
-            }
-        }
-        let groups = groups.into_values().map(|group| self.ingest_in_turn(group, deadline, settle));
-        tokio::join!(self.ingest_together(unordered, deadline, settle), join_all(groups));
-    }
-
-    /// One at a time, so that no event is accepted, or ends its run, before those ahead of it in its group.
-    async fn ingest_in_turn(&self, mut group: VecDeque<SqsMessage>, deadline: Instant, settle: Settle<'_>) {
-        while let Some(record) = group.pop_front() {
-            let result =
-                in_time(deadline, async { publish::publish(&self.service, draft_of(&record)?).await }).await;
-            settle(id_of(&record), result.clone().map(drop));
-            if let Err(error) = result {
-                let waits = format!("an earlier message of its group failed: {}", id_of(&record));
-                let error = if error.is_ours() { Error::Queue(waits) } else { Error::Unreadable(waits) };
-                return group.iter().for_each(|later| settle(id_of(later), Err(error.clone())));
-            }
+pub(crate) async fn ingest(
+    scheduler: &Scheduler,
+    records: Vec<SqsMessage>,
+    deadline: Instant,
+    settle: Settle<'_>,
+) {
+    let (mut unordered, mut groups) = (Vec::new(), BTreeMap::<_, VecDeque<_>>::new());
+    for record in records {
+        match fifo_group(&record) {
+            Some(group) => groups.entry(group.clone()).or_default().push_back(record),
+            None => unordered.push(record),
         }
     }
+    let groups =
+        groups.into_values().map(|group| ingest_in_turn(&scheduler.service, group, deadline, settle));
+    tokio::join!(ingest_together(scheduler, unordered, deadline, settle), join_all(groups));
+}
 
-    async fn ingest_together(&self, records: Vec<SqsMessage>, deadline: Instant, settle: Settle<'_>) {
-        let can_attempt = records.iter().all(|record| is_fresh(record, self.service.clock.now()));
-        let mut publications = Vec::new();
-        for record in records {
-            match draft_of(&record) {
-                Ok(draft) => publications.push(Publication { label: id_of(&record).to_owned(), draft }),
-                Err(error) => settle(id_of(&record), Err(error)),
-            }
-        }
-        let message_ids: Vec<_> = publications.iter().map(|publication| publication.label.clone()).collect();
-        let begin = async { Ok(publish::begin_each(&self.service, publications, can_attempt).await) };
-        match in_time(deadline, begin).await {
-            Ok(published) => self.make_first_attempts(published, deadline, settle).await,
-            Err(error) => message_ids.iter().for_each(|message_id| settle(message_id, Err(error.clone()))),
+/// One at a time, so that no event is accepted, or ends its run, before those ahead of it in its group.
+async fn ingest_in_turn(
+    service: &Service,
+    mut group: VecDeque<SqsMessage>,
+    deadline: Instant,
+    settle: Settle<'_>,
+) {
+    while let Some(record) = group.pop_front() {
+        let result = in_time(deadline, async { publish::publish(service, draft_of(&record)?).await }).await;
+        settle(id_of(&record), result.clone().map(drop));
+        if let Err(error) = result {
+            let waits = format!("an earlier message of its group failed: {}", id_of(&record));
+            let error = if error.is_ours() { Error::Queue(waits) } else { Error::Unreadable(waits) };
+            return group.iter().for_each(|later| settle(id_of(later), Err(error.clone())));
         }
     }
+}
 
-    /// Each message is settled once, after all of its event's attempts, and comes again if any of them fails.
-    async fn make_first_attempts(
-        &self,
-        published: Vec<Published<String, Begun>>,
-        deadline: Instant,
-        settle: Settle<'_>,
-    ) {
-        let (mut attempts, mut results) = (Vec::new(), HashMap::new());
-        for Published { label, result } in published {
-            let due = |FirstAttempt { task, loaded }| {
-                (
-                    Due { message_id: label.clone(), tenant: loaded.event.tenant.clone(), task },
-                    Ok(Some(loaded)),
-                )
-            };
-            let result = result.map(|begun| attempts.extend(begun.taken_on.into_iter().map(due)));
-            results.insert(label, result);
+async fn ingest_together(
+    scheduler: &Scheduler,
+    records: Vec<SqsMessage>,
+    deadline: Instant,
+    settle: Settle<'_>,
+) {
+    let service = &scheduler.service;
+    let can_attempt = records.iter().all(|record| is_fresh(record, service.clock.now()));
+    let mut publications = Vec::new();
+    for record in records {
+        match draft_of(&record) {
+            Ok(draft) => publications.push(Publication { label: id_of(&record).to_owned(), draft }),
+            Err(error) => settle(id_of(&record), Err(error)),
         }
-        let results = Mutex::new(results);
-        let note_failure = |message_id: &str, result: Result<()>| {
-            if result.is_err() {
-                results.lock().unwrap_or_else(PoisonError::into_inner).insert(message_id.into(), result);
-            }
+    }
+    let message_ids: Vec<_> = publications.iter().map(|publication| publication.label.clone()).collect();
+    let begin = async { Ok(publish::begin_each(service, publications, can_attempt).await) };
+    match in_time(deadline, begin).await {
+        Ok(published) => make_first_attempts(scheduler, published, deadline, settle).await,
+        Err(error) => message_ids.iter().for_each(|message_id| settle(message_id, Err(error.clone()))),
+    }
+}
+
+/// Each message is settled once, after all of its event's attempts, and comes again if any of them fails.
+async fn make_first_attempts(
+    scheduler: &Scheduler,
+    published: Vec<Published<String, Begun>>,
+    deadline: Instant,
+    settle: Settle<'_>,
+) {
+    let (mut attempts, mut results) = (Vec::new(), HashMap::new());
+    for Published { label, result } in published {
+        let due = |FirstAttempt { task, loaded }| {
+            (
+                AttemptMessage { message_id: label.clone(), tenant: loaded.event.tenant.clone(), task },
+                Ok(Some(loaded)),
+            )
         };
-        self.schedule_loaded(attempts, deadline, &note_failure).await;
-        for (message_id, result) in results.into_inner().unwrap_or_else(PoisonError::into_inner) {
-            settle(&message_id, result);
+        let result = result.map(|begun| attempts.extend(begun.taken_on.into_iter().map(due)));
+        results.insert(label, result);
+    }
+    let results = Mutex::new(results);
+    let note_failure = |message_id: &str, result: Result<()>| {
+        if result.is_err() {
+            results.lock().unwrap_or_else(PoisonError::into_inner).insert(message_id.into(), result);
         }
+    };
+    scheduler.schedule_loaded(attempts, deadline, &note_failure).await;
+    for (message_id, result) in results.into_inner().unwrap_or_else(PoisonError::into_inner) {
+        settle(&message_id, result);
     }
 }
 

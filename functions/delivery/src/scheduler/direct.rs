@@ -9,17 +9,15 @@ use std::{
 
 use futures_util::{StreamExt, stream::FuturesUnordered};
 use hookwell_shared::{
-    Result,
+    Error, Result, Service,
     operations::pipeline::{backlog::Backlog, shared_health::SharedHealth},
-    platform::{
-        metrics::Counter,
-        store::{Loaded, Registered},
-    },
+    platform::store::{Loaded, Registered},
     rules::{
         error::Fault,
-        flow::Priority,
+        flow::fingerprint,
         ids::TenantId,
-        model::{AttemptTask, BacklogEntry, Health, Signal, Status},
+        model::{AttemptTask, Health, Signal, Status, Trigger},
+        time::Time,
     },
 };
 use tokio::{
@@ -27,18 +25,22 @@ use tokio::{
     time::{Instant, timeout},
 };
 
-use super::traffic::{OpenRequest, WebhookTraffic};
+use super::{
+    Scheduler,
+    defer::defer,
+    traffic::{OpenRequest, WebhookTraffic},
+};
 use crate::{
-    Worker,
-    attempt::{Job, NoRequest, Target},
-    batch::{Settle, in_time},
+    attempt::{self, Job, NoRequest, Target},
+    invocation::{Settle, in_time},
+    sender::Sender,
 };
 
 /// How long a delivery waits for room in the receiver's window before it joins the backlog.
 const LONGEST_WAIT: Duration = Duration::from_millis(250);
 
 /// A message that asks for an attempt.
-pub(crate) struct Due {
+pub(crate) struct AttemptMessage {
     pub message_id: String,
     pub tenant: TenantId,
     pub task: AttemptTask,
@@ -56,8 +58,10 @@ struct Request {
     job: Job,
 }
 
-/// What a group's requests share.
-struct Receiver {
+/// One webhook's direct path, which a group's requests share.
+struct DirectPath<'a> {
+    service: &'a Service,
+    sender: &'a Sender,
     target: Target,
     traffic: Arc<WebhookTraffic>,
     /// As it was when the batch was loaded.
@@ -70,9 +74,14 @@ fn side_by_side<F: Future<Output = ()>>(futures: impl IntoIterator<Item = F>) ->
     FuturesUnordered::from_iter(futures).collect()
 }
 
-impl Worker {
+impl Scheduler {
     /// Loads the messages' deliveries together, then runs each to its own end.
-    pub(crate) async fn schedule(&self, messages: Vec<Due>, deadline: Instant, settle: Settle<'_>) {
+    pub(crate) async fn schedule(
+        &self,
+        messages: Vec<AttemptMessage>,
+        deadline: Instant,
+        settle: Settle<'_>,
+    ) {
         let wanted: Vec<_> = messages.iter().map(|due| (&due.tenant, &due.task.delivery)).collect();
         let loaded = match in_time(deadline, self.service.store.load(&wanted)).await {
             Ok(loaded) => loaded,
@@ -83,22 +92,22 @@ impl Worker {
 
     pub(crate) async fn schedule_loaded(
         &self,
-        messages: Vec<(Due, Result<Option<Loaded>>)>,
+        messages: Vec<(AttemptMessage, Result<Option<Loaded>>)>,
         deadline: Instant,
         settle: Settle<'_>,
     ) {
         let (mut groups, mut without_request, mut seen) = (HashMap::new(), Vec::new(), HashSet::new());
-        for (Due { message_id, task, .. }, loaded) in messages {
+        for (AttemptMessage { message_id, task, .. }, loaded) in messages {
             // Without an event, the delivery was erased or has expired.
             let Ok(Some(Loaded { delivery, event, webhook })) = loaded else {
                 settle(&message_id, loaded.map(drop));
                 continue;
             };
-            let job = Job { task, event, delivery };
+            let job = Job::new(task, event, delivery);
             let reason =
                 job.needs_no_request(webhook.as_ref().map(|found| &found.webhook), self.service.clock.now());
             if let Some(reason) = reason {
-                let finish = Box::pin(self.finish_unsent(job, reason));
+                let finish = Box::pin(finish_unsent(&self.service, job, reason));
                 without_request.push(async move { settle(&message_id, in_time(deadline, finish).await) });
             } else if let Some(registered) = webhook
                 && seen.insert((
@@ -119,166 +128,145 @@ impl Worker {
         tokio::join!(side_by_side(groups), side_by_side(without_request));
     }
 
-    async fn finish_unsent(&self, mut job: Job, reason: NoRequest) -> Result<()> {
-        self.finish_without_request(&mut job, reason).await?;
-        self.free_ordering_key(&job).await
-    }
-
     async fn schedule_group(
         &self,
         Group { registered, requests }: Group,
         deadline: Instant,
         settle: Settle<'_>,
     ) {
-        let target = match in_time(deadline, self.target(registered.webhook)).await {
-            Ok(target) => target,
-            Err(error) => {
-                return requests.iter().for_each(|request| settle(&request.message_id, Err(error.clone())));
-            }
+        let fail_all = |error: Error| {
+            requests.iter().for_each(|request| settle(&request.message_id, Err(error.clone())))
         };
-        let receiver = &Receiver {
+        let target = match in_time(deadline, Target::of(&self.service, registered.webhook)).await {
+            Ok(target) => target,
+            Err(error) => return fail_all(error),
+        };
+        let path = &DirectPath {
+            service: &self.service,
+            sender: &self.sender,
             traffic: self.traffic.of(target.webhook.id()),
             health: Mutex::new(SharedHealth::new(target.webhook.clone(), registered.health.clone())),
             loaded: registered.health,
             target,
         };
-        let (direct, deferred): (Vec<_>, Vec<_>) =
-            requests.into_iter().partition(|request| self.may_go_directly(&request.job, receiver));
+        let is_open_to_retries = match in_time(deadline, path.is_open_to_retries(&requests)).await {
+            Ok(is_open) => is_open,
+            Err(error) => return fail_all(error),
+        };
+        let is_direct = |Request { job, .. }: &Request| {
+            path.is_open_to(job) && (is_open_to_retries || job.task.trigger != Trigger::Retry)
+        };
+        let (direct, deferred): (Vec<_>, Vec<_>) = requests.into_iter().partition(is_direct);
         let direct = direct.into_iter().map(|Request { message_id, job }| async move {
-            settle(
-                &message_id,
-                in_time(deadline, Box::pin(self.attempt_directly(job, receiver, deadline))).await,
-            );
+            settle(&message_id, in_time(deadline, Box::pin(path.attempt(job, deadline))).await);
         });
         let defer = async {
             if deferred.is_empty() {
                 return;
             }
             let jobs = deferred.iter().map(|request| &request.job).collect();
-            let result = in_time(deadline, Box::pin(self.defer(jobs, receiver))).await;
+            let result =
+                in_time(deadline, Box::pin(defer(&self.service, jobs, &path.target, &path.loaded))).await;
             deferred.iter().for_each(|request| settle(&request.message_id, result.clone()));
         };
         tokio::join!(side_by_side(direct), defer);
     }
+}
 
-    fn may_go_directly(&self, job: &Job, receiver: &Receiver) -> bool {
-        let webhook = &receiver.target.webhook;
-        let is_restricted = receiver.loaded.flow.restriction(self.service.clock.now()).is_some();
-        let is_ordered = webhook.route.ordered && !job.task.trigger.is_extra();
-        !webhook.is_limited() && (job.task.trigger.is_interactive() || !(is_restricted || is_ordered))
+impl DirectPath<'_> {
+    fn is_open_to(&self, job: &Job) -> bool {
+        let (webhook, receiver, now) =
+            (&self.target.webhook, &self.loaded.receiver, self.service.clock.now());
+        // An event that was published in order may be with the drainer already, even if order has been turned off.
+        let is_ordered = (webhook.route.ordered || job.event.ordered.contains(webhook.id()))
+            && !(job.task.trigger.is_extra() || job.task.trigger.is_interactive());
+        let is_unrestricted = receiver.restriction(now).is_none()
+            || receiver.lets_pass(self.target.priority(job.task.trigger), now);
+        is_unrestricted && !is_ordered && !webhook.is_limited()
     }
 
-    async fn attempt_directly(&self, mut job: Job, receiver: &Receiver, deadline: Instant) -> Result<()> {
-        let (clock, target) = (&self.service.clock, &receiver.target);
-        let Some(request) = self.open_request(&job, receiver).await else {
-            return self.defer(vec![&job], receiver).await;
+    /// While a drainer is at work it may have an early attempt open, and only it can tell.
+    async fn is_open_to_retries(&self, requests: &[Request]) -> Result<bool> {
+        if !requests
+            .iter()
+            .any(|Request { job, .. }| job.task.trigger == Trigger::Retry && self.is_open_to(job))
+        {
+            return Ok(false);
+        }
+        let webhook = &self.target.webhook;
+        let state = self.service.store.backlog(&webhook.tenant, webhook.id()).state().await?;
+        Ok(!state.may_be_sending(self.service.clock.now()))
+    }
+
+    async fn attempt(&self, mut job: Job, deadline: Instant) -> Result<()> {
+        let Self { service, sender, target, loaded, .. } = self;
+        let Some(request) = self.open_request(&job).await else {
+            return defer(service, vec![&job], target, loaded).await;
         };
+        let started_at = service.clock.now();
+        if let Some(reason) = job.is_too_late(target, started_at) {
+            return finish_unsent(service, job, reason).await;
+        }
         if !target.has_time_for_attempt(deadline) {
             return Err(Fault::Timeout.caused_by("too little is left for an attempt"));
         }
-        let sent = {
-            let started_at = clock.now();
-            let mut exchange = pin!(self.send(&job, target, &receiver.loaded, started_at));
-            match timeout(receiver.loaded.flow.overdue_after(), &mut exchange).await {
+        let mut sent = {
+            let mut exchange = pin!(attempt::send(service, sender, &job, target, None, started_at));
+            match timeout(loaded.receiver.overdue_after(), &mut exchange).await {
                 Ok(sent) => sent?,
-                // Other instances hear of a late answer now, not when the timeout has passed.
-                Err(_) => {
-                    tokio::join!(
-                        exchange,
-                        self.signal(receiver, Signal::Overdue { started_at, now: clock.now() })
-                    )
-                    .0?
-                }
+                Err(_) => tokio::join!(exchange, self.report_overdue(&job, &request, started_at)).0?,
             }
         };
-        request.end(sent.outcome.verdict);
-        let signal = self.signal(receiver, sent.signal(&job));
-        tokio::join!(signal, self.record(&mut job, target, sent)).1?;
-        self.free_ordering_key(&job).await
+        sent.outcome.position = request.end(sent.outcome.verdict);
+        tokio::join!(self.signal(sent.signal()), attempt::record(service, &mut job, target, loaded, sent))
+            .1?;
+        free_ordering_key(service, &job).await
     }
 
     /// A place among the requests that the receiver is known to take, unless all stay taken.
-    async fn open_request(&self, job: &Job, receiver: &Receiver) -> Option<OpenRequest> {
-        let clock = &self.service.clock;
-        if receiver.target.priority(job.task.trigger) == Priority::Interactive {
-            return Some(receiver.traffic.start());
+    async fn open_request(&self, job: &Job) -> Option<OpenRequest> {
+        let (clock, priority) = (&self.service.clock, self.target.priority(job.task.trigger));
+        let event_type = fingerprint(&job.event.event_type);
+        if job.task.trigger.is_interactive() {
+            return Some(self.traffic.start(event_type));
         }
-        let window = receiver.loaded.flow.capacity(clock.now()).window as usize;
-        let request = timeout(LONGEST_WAIT, receiver.traffic.start_within(window)).await.ok();
+        let window = |waited| self.loaded.receiver.window(priority, waited, clock.now());
+        let request = timeout(LONGEST_WAIT, self.traffic.start_within(event_type, window)).await.ok();
         if request.is_none() {
-            self.signal(receiver, Signal::Saturated(clock.now())).await;
+            self.signal(Signal::Saturated(clock.now())).await;
         }
         request
     }
 
-    async fn signal(&self, receiver: &Receiver, signal: Signal) {
-        let mut health = receiver.health.lock().await;
+    /// Other instances hear of a late answer now, not when the timeout has passed, unless the event may be to blame.
+    async fn report_overdue(&self, job: &Job, request: &OpenRequest, started_at: Time) {
+        let now = self.service.clock.now();
+        let may_be_the_event = request.position().was_overtaken
+            || job.delivery.attempt_count() > 0
+            || self.loaded.receiver.is_failing_type(fingerprint(&job.event.event_type), now);
+        if !may_be_the_event && !self.target.profile.is_exact() {
+            self.signal(Signal::Overdue { started_at, now }).await;
+        }
+    }
+
+    async fn signal(&self, signal: Signal) {
+        let mut health = self.health.lock().await;
         health.apply(signal);
-        if health.is_worth_storing() {
-            health.try_to_save(&self.service).await;
+        if health.is_worth_storing(self.service.clock.now()) {
+            health.try_to_save(self.service).await;
         }
     }
+}
 
-    /// Writes the jobs to the backlog. Their messages can then be acknowledged.
-    async fn defer(&self, jobs: Vec<&Job>, receiver: &Receiver) -> Result<()> {
-        let (webhook, now) = (&receiver.target.webhook, self.service.clock.now());
-        let backlog = Backlog::of(&self.service, &webhook.tenant, webhook.id());
-        let mut entries = Vec::new();
-        for job in jobs {
-            self.service.metrics.count(Counter::Deferred);
-            tracing::debug!(event_id = %job.event.id, delivery_id = %job.delivery.id, "deferred");
-            let entry = BacklogEntry::new(job.task.clone(), &job.event);
-            if !self.is_behind_a_retry(&backlog, &entry, receiver).await? {
-                entries.push(entry);
-            }
-        }
-        let start = |entry: &BacklogEntry| {
-            receiver.loaded.flow.earliest_start(receiver.target.priority(entry.task.trigger), now)
-        };
-        let Some(at) = entries.iter().map(start).min() else { return Ok(()) };
-        backlog.join(&entries, at).await?;
-        // An edit or a success may have ended the wait after this batch was loaded, and found nothing to wake.
-        if now < at && self.has_changed(receiver).await? {
-            backlog.wake(now).await?;
-        }
-        Ok(())
-    }
+async fn finish_unsent(service: &Service, mut job: Job, reason: NoRequest) -> Result<()> {
+    attempt::finish_without_request(service, &mut job, reason).await?;
+    free_ordering_key(service, &job).await
+}
 
-    async fn has_changed(&self, Receiver { target, loaded, .. }: &Receiver) -> Result<bool> {
-        let current = self.service.store.webhook(&target.webhook.tenant, target.webhook.id()).await?;
-        Ok(current.is_none_or(|found| {
-            found.webhook.revision != target.webhook.revision || found.health.version != loaded.version
-        }))
+/// Lets the next event with the same ordering key go, if this delivery has ended outside the drainer.
+async fn free_ordering_key(service: &Service, job: &Job) -> Result<()> {
+    if job.delivery.status == Status::Pending || job.event.ordered.is_empty() {
+        return Ok(());
     }
-
-    /// Whether an earlier event with the same ordering key has failed and is still pending. This one then needs
-    /// no entry and no drainer: it is made ready when its turn comes.
-    async fn is_behind_a_retry(
-        &self,
-        backlog: &Backlog<'_>,
-        entry: &BacklogEntry,
-        receiver: &Receiver,
-    ) -> Result<bool> {
-        let webhook = &receiver.target.webhook;
-        let is_failing = receiver.loaded.last.is_some_and(|last| !last.succeeded);
-        let Some(key) = entry.ordering_key.as_ref().filter(|_| webhook.route.ordered && is_failing) else {
-            return Ok(false);
-        };
-        let Some(first) = backlog.store.first_in_order(key).await?.filter(|first| first.precedes(entry))
-        else {
-            return Ok(false);
-        };
-        let first = self.service.store.stored_delivery(&webhook.tenant, &first.task.delivery).await?;
-        Ok(first.is_some_and(|first| first.status == Status::Pending && first.step > 0))
-    }
-
-    /// Lets the next event with the same ordering key go, if this delivery has ended outside the drainer.
-    async fn free_ordering_key(&self, job: &Job) -> Result<()> {
-        if job.delivery.status == Status::Pending || job.event.ordered.is_empty() {
-            return Ok(());
-        }
-        Backlog::of(&self.service, &job.event.tenant, &job.delivery.id.webhook())
-            .free_ordering_key(&job.event)
-            .await
-    }
+    Backlog::of(service, &job.event.tenant, &job.delivery.id.webhook()).free_ordering_key(&job.event).await
 }

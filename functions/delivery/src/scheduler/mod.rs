@@ -1,24 +1,29 @@
-//! Decides when each attempt starts. The rules are in [`hookwell_shared::flow`]; the calls are here.
+//! Decides when each attempt starts. The rules are in [`hookwell_shared::rules::flow`]; the calls are here.
 //!
 //! A due delivery takes the direct path if its webhook is healthy and has no limits. Otherwise it joins the
 //! webhook's backlog, which one drainer works through at the pace that the receiver can take.
 
+mod defer;
 mod direct;
 mod drainer;
 mod traffic;
 
-pub(crate) use direct::Due;
-use hookwell_shared::rules::{flow::Priority, model::Trigger};
+use std::sync::Arc;
 
-use crate::attempt::Target;
-pub(crate) use traffic::Traffic;
+pub(crate) use direct::AttemptMessage;
+use hookwell_shared::Service;
 
-impl Target {
-    fn priority(&self, trigger: Trigger) -> Priority {
-        match trigger {
-            Trigger::Test | Trigger::Resend => Priority::Interactive,
-            Trigger::Retry if !self.profile.definition.retry.honour_retry_after => Priority::Contractual,
-            Trigger::First | Trigger::Retry | Trigger::Recover | Trigger::Replay => Priority::Normal,
-        }
+use self::traffic::Traffic;
+use crate::sender::Sender;
+
+pub(crate) struct Scheduler {
+    pub service: Arc<Service>,
+    sender: Sender,
+    traffic: Traffic,
+}
+
+impl Scheduler {
+    pub fn new(service: Arc<Service>, sender: Sender) -> Self {
+        Self { service, sender, traffic: Traffic::default() }
     }
 }

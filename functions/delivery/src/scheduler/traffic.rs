@@ -6,12 +6,13 @@ use std::{
         Arc, Mutex, MutexGuard, PoisonError,
         atomic::{AtomicUsize, Ordering},
     },
+    time::Duration,
 };
 
 use hookwell_shared::{
     platform::clock::Clock,
     rules::{
-        flow::{MAX_OPEN_REQUESTS, Open, OpenRequests, Standing, Ticket, Verdict},
+        flow::{MAX_OPEN_REQUESTS, Open, OpenRequests, Position, Ticket, Verdict},
         ids::WebhookId,
         time::Time,
     },
@@ -24,7 +25,7 @@ const SOCKETS_FOR_DRAINERS: usize = 640;
 const SMALLEST_SHARE: usize = 4;
 
 #[derive(Default)]
-pub(crate) struct Traffic {
+pub(super) struct Traffic {
     webhooks: Mutex<HashMap<WebhookId, Arc<WebhookTraffic>>>,
     drainers: AtomicUsize,
 }
@@ -40,6 +41,7 @@ pub(super) struct WebhookTraffic {
 pub(super) struct OpenRequest {
     traffic: Arc<WebhookTraffic>,
     ticket: Ticket,
+    has_succeeded: bool,
 }
 
 /// A drainer's share of the instance's sockets, until it is dropped.
@@ -79,19 +81,24 @@ impl Drop for Share<'_> {
 
 impl WebhookTraffic {
     pub fn open(&self) -> Open {
-        self.requests().count()
+        self.requests().count(self.stopwatch.now())
     }
 
-    pub fn start(self: &Arc<Self>) -> OpenRequest {
-        self.start_among(&mut self.requests())
+    pub fn start(self: &Arc<Self>, event_type: u32) -> OpenRequest {
+        self.start_among(&mut self.requests(), event_type)
     }
 
-    /// Waits until fewer than `window` requests may be queued at the receiver.
-    pub async fn start_within(self: &Arc<Self>, window: usize) -> OpenRequest {
+    /// Waits until fewer requests may be queued at the receiver than `window` gives for the oldest one's wait.
+    pub async fn start_within(
+        self: &Arc<Self>,
+        event_type: u32,
+        window: impl Fn(Duration) -> usize,
+    ) -> OpenRequest {
         let try_start = || {
             let mut requests = self.requests();
-            let open = requests.count();
-            (open.queued < window && open.total < MAX_OPEN_REQUESTS).then(|| self.start_among(&mut requests))
+            let open = requests.count(self.stopwatch.now());
+            (open.queued.len() < window(open.waited) && open.total < MAX_OPEN_REQUESTS)
+                .then(|| self.start_among(&mut requests, event_type))
         };
         loop {
             let ended = self.ended.notified();
@@ -102,8 +109,9 @@ impl WebhookTraffic {
         }
     }
 
-    fn start_among(self: &Arc<Self>, requests: &mut OpenRequests) -> OpenRequest {
-        OpenRequest { traffic: self.clone(), ticket: requests.start(self.stopwatch.now()) }
+    fn start_among(self: &Arc<Self>, requests: &mut OpenRequests, event_type: u32) -> OpenRequest {
+        let ticket = requests.start(event_type, self.stopwatch.now());
+        OpenRequest { traffic: self.clone(), ticket, has_succeeded: false }
     }
 
     fn requests(&self) -> MutexGuard<'_, OpenRequests> {
@@ -112,14 +120,19 @@ impl WebhookTraffic {
 }
 
 impl OpenRequest {
-    pub fn end(self, verdict: Verdict) -> Standing {
-        self.traffic.requests().end(self.ticket, verdict == Verdict::Answered)
+    pub fn position(&self) -> Position {
+        self.traffic.requests().position(self.ticket)
+    }
+
+    pub fn end(mut self, verdict: Verdict) -> Position {
+        self.has_succeeded = verdict == Verdict::Delivered;
+        self.position()
     }
 }
 
 impl Drop for OpenRequest {
     fn drop(&mut self) {
-        self.traffic.requests().end(self.ticket, false);
+        self.traffic.requests().end(self.ticket, self.has_succeeded, self.traffic.stopwatch.now());
         self.traffic.ended.notify_waiters();
     }
 }

@@ -53,7 +53,7 @@ pub(super) struct Dialler {
 }
 
 impl Dialler {
-    pub async fn connect(&self, url: &Url, channel: &Channel) -> Result<Connection, Broken> {
+    pub async fn connect(&self, url: &Url, channel: &Channel<'_>) -> Result<Connection, Broken> {
         let mut addresses = self.resolve(url).await?;
         addresses.retain(|address| self.guard.admits(address.ip(), url.scheme() == "https"));
         if addresses.is_empty() {
@@ -71,7 +71,7 @@ impl Dialler {
         proxy: &Proxy,
         tls: &TlsConnector,
         mut addresses: Vec<SocketAddr>,
-        channel: &Channel,
+        channel: &Channel<'_>,
     ) -> Result<Connection, Broken> {
         // Few proxies have an IPv6 route.
         addresses.sort_by_key(SocketAddr::is_ipv6);
@@ -83,8 +83,8 @@ impl Dialler {
                     connect_to_any(self.resolve(&proxy.url).await?).await.map_err(Broken::Connect)?;
                 secure(Box::new(socket), &proxy.url, tls).await
             };
-            let has_fair_time = Instant::now() + channel.timeout / 2 <= channel.deadline;
-            let mut connection = match timeout_at(channel.deadline - PROXY_MARGIN, reach).await {
+            let has_fair_time = Instant::now() + channel.timeout / 2 <= channel.deadline();
+            let mut connection = match timeout_at(channel.deadline() - PROXY_MARGIN, reach).await {
                 Ok(reached) => {
                     reached.map_err(|broken| Broken::Proxy(format!("it cannot be reached: {broken:?}")))?
                 }

@@ -3,7 +3,7 @@
 use std::{io, time::Duration};
 
 use hookwell_shared::{
-    Result,
+    Error, Result,
     platform::tls::CertificateProblem,
     rules::{
         error::Fault,
@@ -26,6 +26,8 @@ pub(super) enum Broken {
     Tls(io::Error),
     Closed(io::Error),
     NotHttp,
+    TimedOut(Duration),
+    Ours(Error),
     /// The proxy is down or will not serve Hookwell, which is no fault of the receiver's.
     Proxy(String),
     /// The proxy works, and answered with this status for the receiver's address.
@@ -61,7 +63,7 @@ pub(super) fn of_status(status: u16, location: Option<&str>) -> Option<Failure> 
     })
 }
 
-pub(super) fn of_timeout(limit: Duration) -> Failure {
+fn of_timeout(limit: Duration) -> Failure {
     let advice = "Have the receiver answer first and do its work afterwards, and check its firewall.";
     Failure {
         kind: FailureKind::Timeout,
@@ -99,6 +101,8 @@ pub(super) fn of_broken(broken: Broken) -> Result<Failure> {
                 error.kind()
             ),
         ),
+        Broken::TimedOut(limit) => return Ok(of_timeout(limit)),
+        Broken::Ours(error) => return Err(error),
         Broken::Proxy(problem) => return Err(Fault::Proxy.caused_by(problem)),
         Broken::NoTunnel(403) => (
             FailureKind::BlockedAddress,

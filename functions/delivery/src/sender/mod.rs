@@ -8,17 +8,20 @@ mod aws;
 mod body_text;
 mod dial;
 mod failure;
+mod gate;
 mod identities;
 mod oauth2;
 mod pool;
 mod proxy;
 mod request;
 mod response;
+mod retry_after;
 mod tokens;
 
 use std::{sync::Arc, time::Duration};
 
 pub use dial::SystemResolver;
+pub(crate) use gate::{Gate, Pass};
 use hookwell_shared::{
     Error, Result,
     platform::aws::Aws,
@@ -67,6 +70,8 @@ pub(crate) struct Post<'a> {
     pub body: String,
     pub timeout: Duration,
     pub sent_at: Time,
+    /// Only under a rate limit.
+    pub pass: Option<&'a Pass>,
 }
 
 #[derive(Default)]
@@ -80,10 +85,30 @@ pub(crate) struct Answer {
 }
 
 /// What all requests of one attempt share.
-struct Channel {
+struct Channel<'a> {
     identity: Identity,
     timeout: Duration,
-    deadline: Instant,
+    started: Instant,
+    pass: Option<&'a Pass>,
+}
+
+impl Channel<'_> {
+    /// Waiting for the rate limit takes none of the receiver's time.
+    fn deadline(&self) -> Instant {
+        self.started + self.timeout + self.pass.map(Pass::waited).unwrap_or_default()
+    }
+
+    async fn in_time<T>(&self, work: impl Future<Output = Result<T, Broken>>) -> Result<T, Broken> {
+        timeout_at(self.deadline(), work).await.unwrap_or(Err(Broken::TimedOut(self.timeout)))
+    }
+}
+
+/// Where one request goes.
+struct Address<'a> {
+    url: &'a str,
+    password: Option<&'a str>,
+    /// The rate limit is for the receiver, and not for its token server.
+    pass: Option<&'a Pass>,
 }
 
 /// One request, and its answer if a status came.
@@ -122,7 +147,9 @@ impl Exchange {
                 status: response.status,
                 request_headers,
                 body: Some(body_text::of(&response)),
-                retry_after: response.header("retry-after").and_then(|value| seconds_asked(value, sent_at)),
+                retry_after: response
+                    .header("retry-after")
+                    .and_then(|value| retry_after::seconds(value, sent_at)),
                 failure: response
                     .status
                     .and_then(|status| failure::of_status(status, response.header("location"))),
@@ -184,17 +211,19 @@ impl Sender {
     }
 
     async fn post_to_url(&self, post: &Post<'_>) -> Result<Answer, NotSent> {
-        let Post { webhook, secrets, timeout, .. } = *post;
+        let Post { webhook, secrets, timeout, pass, .. } = *post;
         let channel = &Channel {
             identity: self.identities.of(webhook, secrets)?,
             timeout,
-            deadline: Instant::now() + timeout,
+            started: Instant::now(),
+            pass,
         };
         let url = secrets.url.as_ref().map_or(&*webhook.url, Secret::expose);
+        let password = secrets.url_password.as_ref().map(Secret::expose);
         let send = |token: Option<&str>| {
             let bearer = token.map(|token| ("Authorization".into(), format!("Bearer {token}")));
             let headers = post.headers.iter().cloned().chain(bearer).collect();
-            self.request(channel, url, secrets.url_password.as_ref().map(Secret::expose), headers, &post.body)
+            self.request(channel, Address { url, password, pass }, headers, &post.body)
         };
         let Some(auth) = &webhook.auth else { return Ok(send(None).await?.into_answer(post.sent_at)) };
 
@@ -209,9 +238,8 @@ impl Sender {
 
     async fn request(
         &self,
-        channel: &Channel,
-        url: &str,
-        url_password: Option<&str>,
+        channel: &Channel<'_>,
+        Address { url, password, pass }: Address<'_>,
         headers: Vec<(String, String)>,
         body: &str,
     ) -> Result<Exchange> {
@@ -222,36 +250,41 @@ impl Sender {
                 Failure { kind: FailureKind::BlockedAddress, message: format!("The URL {problem}.") };
             return Ok(Exchange { request_headers: Vec::new(), response: Err(failure) });
         }
-        let request_headers = request::headers(&url, url_password, headers, body.len());
+        let request_headers = request::headers(&url, password, headers, body.len());
         let request = request::encode(&url, &request_headers, body);
         let mut response = Response::default();
-        let ending =
-            timeout_at(channel.deadline, self.exchange(channel, &url, &request, &mut response)).await;
-        let response = match ending {
+        let response = match self.exchange(channel, &url, pass, &request, &mut response).await {
             // Once a status has come, that is the answer, whatever became of the rest.
             _ if response.status.is_some() => Ok(response),
-            Ok(Err(broken)) => Err(failure::of_broken(broken)?),
-            Ok(Ok(())) | Err(_) => Err(failure::of_timeout(channel.timeout)),
+            ending => Err(failure::of_broken(ending.err().unwrap_or(Broken::NotHttp))?),
         };
         Ok(Exchange { request_headers, response })
     }
 
     async fn exchange(
         &self,
-        channel: &Channel,
+        channel: &Channel<'_>,
         url: &Url,
+        pass: Option<&Pass>,
         request: &[u8],
         response: &mut Response,
     ) -> Result<(), Broken> {
         let pool_key = format!("{:x} {}", channel.identity.digest, url.origin().ascii_serialization());
-        if let Some(connection) = self.pool.take(&pool_key) {
-            match self.exchange_on(connection, &pool_key, request, response).await {
+        let mut idle = self.pool.take(&pool_key);
+        loop {
+            let (connection, is_reused) = match idle.take() {
+                Some(connection) => (connection, true),
+                None => (channel.in_time(self.dialler.connect(url, channel)).await?, false),
+            };
+            if let Some(pass) = pass {
+                pass.go_through().await.map_err(Broken::Ours)?;
+            }
+            match channel.in_time(self.exchange_on(connection, &pool_key, request, response)).await {
                 // The receiver had closed the idle connection, which is no fault of its own.
-                Err(Broken::Closed(_)) if !response.has_begun => {}
+                Err(Broken::Closed(_)) if is_reused && !response.has_begun => {}
                 ending => return ending,
             }
         }
-        self.exchange_on(self.dialler.connect(url, channel).await?, &pool_key, request, response).await
     }
 
     /// Reads while it writes, because a receiver may refuse a request before it has taken all of it.
@@ -279,12 +312,4 @@ impl Sender {
         }
         Ok(())
     }
-}
-
-/// `Retry-After` is a number of seconds or a date.
-fn seconds_asked(value: &str, now: Time) -> Option<i64> {
-    let date = || jiff::fmt::rfc2822::DateTimeParser::new().parse_timestamp(value).ok();
-    let seconds =
-        value.parse::<f64>().ok().filter(|seconds| seconds.is_finite()).map(|seconds| seconds.ceil() as i64);
-    seconds.or_else(|| Some(now.seconds_until(date()?.into())))
 }

@@ -9,7 +9,7 @@ use serde_json::{Map, Value};
 use tokio::time::timeout_at;
 use url::form_urlencoded;
 
-use super::{Channel, NotSent, Post, Sender, response::Response, tokens::Token};
+use super::{Address, Channel, NotSent, Post, Sender, response::Response, tokens::Token};
 
 /// The life of a token whose server does not say. One that ends sooner is renewed on the 401.
 const DEFAULT_LIFE: i64 = 15 * 60;
@@ -24,19 +24,21 @@ impl Sender {
         &self,
         auth: &Auth,
         post: &Post<'_>,
-        channel: &Channel,
+        channel: &Channel<'_>,
         refused: Option<&String>,
     ) -> Result<String, NotSent> {
         let key = post.credentials_key();
         let token = self.tokens.get(&key, post.sent_at, refused, self.fetch_token(auth, post, channel));
-        timeout_at(channel.deadline, token).await.unwrap_or_else(|_| Err(no_token("did not answer in time.")))
+        timeout_at(channel.deadline(), token)
+            .await
+            .unwrap_or_else(|_| Err(no_token("did not answer in time.")))
     }
 
     async fn fetch_token(
         &self,
         auth: &Auth,
         post: &Post<'_>,
-        channel: &Channel,
+        channel: &Channel<'_>,
     ) -> Result<Token<String>, NotSent> {
         let secret = post.secrets.client_secret.as_ref().map_or("", Secret::expose);
         let basic = STANDARD.encode(format!("{}:{}", encode(&auth.client_id), encode(secret)));
@@ -47,7 +49,8 @@ impl Sender {
         if auth.client_auth == ClientAuth::Basic {
             headers.push(("Authorization".into(), format!("Basic {basic}")));
         }
-        let exchange = self.request(channel, &auth.token_url, None, headers, &form(auth, secret)).await?;
+        let address = Address { url: &auth.token_url, password: None, pass: None };
+        let exchange = self.request(channel, address, headers, &form(auth, secret)).await?;
         let response = exchange
             .response
             .map_err(|failure| no_token(&format!("could not be asked. {}", failure.message)))?;

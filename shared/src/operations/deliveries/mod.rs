@@ -49,11 +49,12 @@ pub async fn resend_delivery(permit: &Permit<Edit>, id: DeliveryId) -> Result<De
 }
 
 pub async fn cancel_delivery(permit: &Permit<Edit>, id: DeliveryId) -> Result<DeliveryView> {
-    let (delivery, event) = loop {
+    let (delivery, event, due) = loop {
         let Loaded { mut delivery, event, .. } = find(permit, &id).await?;
+        let due = delivery.status_at;
         match delivery.status {
             // A repeat finishes what an earlier call may have left undone.
-            Status::Cancelled => break (delivery, event),
+            Status::Cancelled => break (delivery, event, due),
             Status::Pending => delivery.end(Status::Cancelled, permit.service.clock.now()),
             Status::Success | Status::Failed | Status::Skipped => {
                 let detail = "The delivery has ended already. Only a pending one can be cancelled.";
@@ -61,9 +62,9 @@ pub async fn cancel_delivery(permit: &Permit<Edit>, id: DeliveryId) -> Result<De
             }
         }
         if permit.service.store.revise_delivery(&mut delivery).await? {
-            break (delivery, event);
+            break (delivery, event, due);
         }
     };
-    Backlog::of(&permit.service, &permit.tenant, &id.webhook()).withdraw(&event).await?;
+    Backlog::of(&permit.service, &permit.tenant, &id.webhook()).withdraw(&event, due).await?;
     DeliveryView::of(&permit.service, delivery).await
 }

@@ -57,32 +57,30 @@ pub(super) async fn raise_for_health(
     service: &Service,
     about: &Webhook,
     health: &Health,
-    alert: HealthAlert,
+    alert: &HealthAlert,
 ) -> Result<()> {
-    let (label, since) = (about.label(), alert.failing_since);
-    let (event_type, data) = match alert.recovered_at {
-        Some(at) => {
-            let message =
-                format!("The webhook {label} has recovered after {} minutes.", at.seconds_since(since) / 60);
-            (
-                WEBHOOK_RECOVERED,
-                json!({"message": message, "failing_since": since.to_string(), "recovered_at": at.to_string()}),
-            )
-        }
-        None => {
-            let error = health.last_error.as_ref().map(|last| &last.failure);
-            let (start, cause) =
-                (since.timestamp().strftime("%F %R UTC"), error.map_or("", |error| &error.message));
-            let message = format!("The webhook {label} has been failing since {start}. {cause}");
-            (
-                WEBHOOK_FAILING,
-                json!({"message": message.trim(), "failing_since": since.to_string(), "error": error}),
-            )
-        }
+    let (since, types) = (alert.failing_since, alert.event_types.join(", "));
+    let (mut subject, mut occasion) =
+        (format!("The webhook {}", about.label()), format!("{} {since}", about.id()));
+    if !types.is_empty() {
+        subject = format!("Delivery of {types} to the webhook {}", about.label());
+        occasion += " types";
+    }
+    let mut data = json!({"failing_since": since.to_string(), "event_types": alert.event_types});
+    let event_type = if let Some(at) = alert.recovered_at {
+        data["message"] =
+            format!("{subject} has recovered after {} minutes.", at.seconds_since(since) / 60).into();
+        data["recovered_at"] = at.to_string().into();
+        WEBHOOK_RECOVERED
+    } else {
+        // The latest error may be another type's, or have been cleared by one.
+        let error = health.last_error.as_ref().map(|last| &last.failure).filter(|_| types.is_empty());
+        let cause =
+            if types.is_empty() { error.map_or("", |error| &error.message) } else { "Other types succeed." };
+        let start = since.timestamp().strftime("%F %R UTC");
+        data["message"] = format!("{subject} has been failing since {start}. {cause}").trim().into();
+        data["error"] = json!(error);
+        WEBHOOK_FAILING
     };
-    raise(
-        service,
-        Alert { event_type, occasion: format!("{} {since}", about.id()), about, cause: None, data },
-    )
-    .await
+    raise(service, Alert { event_type, occasion, about, cause: None, data }).await
 }

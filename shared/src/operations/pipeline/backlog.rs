@@ -10,7 +10,7 @@ use crate::{
     rules::{
         flow::{DrainState, Transition},
         ids::{DeliveryId, TenantId, WebhookId},
-        model::{AttemptTask, BacklogEntry, DrainTask, Event, Task, Trigger},
+        model::{AttemptTask, BacklogEntry, DrainTask, Event, Lane, Task, Trigger},
         time::Time,
     },
 };
@@ -34,6 +34,8 @@ pub struct BacklogSize {
     /// [`MAX_COUNTED`] at most.
     pub deliveries: usize,
     pub oldest_accepted_at: Option<Time>,
+    /// When the latest recovery that someone asked for gave up, if it did.
+    pub recovery_stopped_at: Option<Time>,
 }
 
 impl<'a> Backlog<'a> {
@@ -99,45 +101,53 @@ impl<'a> Backlog<'a> {
         }
     }
 
-    /// Takes out the scheduled attempts of a delivery that was cancelled.
-    pub async fn withdraw(&self, event: &Event) -> Result<()> {
+    /// Takes out the scheduled attempts of a delivery that was cancelled when its next one was `due`.
+    pub async fn withdraw(&self, event: &Event, due: Time) -> Result<()> {
         // An entry is how the next drainer knows that a request is still open. The drainer deletes it then.
         let may_be_open = self.store.state().await?.may_be_sending(self.service.clock.now());
         self.free_ordering_key(event).await?;
         if may_be_open {
             return Ok(());
         }
-        let task =
-            AttemptTask::new(DeliveryId::new(&event.id, self.webhook), Trigger::First, 0, event.accepted_at);
-        let entries = self.store.ready_like(&BacklogEntry::new(task, event)).await?;
-        self.store.remove(entries.iter().map(entry_name).collect()).await
+        let task = AttemptTask::new(DeliveryId::new(&event.id, self.webhook), Trigger::First, 0, due);
+        let first = BacklogEntry::new(task, event);
+        let retry = BacklogEntry { lane: Lane::Retry, ..first.clone() };
+        let (firsts, retries) =
+            tokio::try_join!(self.store.ready_like(&first), self.store.ready_like(&retry))?;
+        self.store.remove(firsts.iter().chain(&retries).map(entry_name).collect()).await
     }
 
-    async fn size(&self) -> Result<BacklogSize> {
+    async fn size(&self, state: &DrainState) -> Result<BacklogSize> {
+        let recovery_stopped_at = state.recoveries.requested.and_then(|recovery| recovery.stopped_at);
+        if !state.is_active() {
+            return Ok(BacklogSize { recovery_stopped_at, ..BacklogSize::default() });
+        }
         let (ready, in_order) = tokio::try_join!(
             self.store.ready(End::Oldest, MAX_COUNTED),
             self.store.in_order(None, MAX_COUNTED)
         )?;
-        let entries = || ready.iter().chain(&in_order);
+        // A delivery with an early attempt is not due.
+        let entries = || ready.iter().filter(|entry| entry.early().is_none()).chain(&in_order);
         let deliveries: HashSet<_> = entries().map(|entry| &entry.task.delivery).collect();
         Ok(BacklogSize {
             deliveries: deliveries.len().min(MAX_COUNTED),
             oldest_accepted_at: entries().map(|entry| entry.accepted_at).min(),
+            recovery_stopped_at,
         })
     }
 }
 
-/// The sizes of those webhooks' backlogs that are not empty.
+/// The sizes of those webhooks' backlogs that have been in use lately.
 pub async fn sizes(
     service: &Service,
     tenant: &TenantId,
     webhooks: &[&WebhookId],
 ) -> Result<HashMap<WebhookId, BacklogSize>> {
-    let active: Vec<_> = service.store.active_backlogs(tenant, webhooks).await?.into_iter().collect();
+    let states: Vec<_> = service.store.drain_states(tenant, webhooks).await?.into_iter().collect();
     let mut sizes = HashMap::new();
-    for some in active.chunks(8) {
-        let size = async |id: &WebhookId| {
-            Ok::<_, Error>((id.clone(), Backlog::of(service, tenant, id).size().await?))
+    for some in states.chunks(8) {
+        let size = async |(id, state): &(WebhookId, DrainState)| {
+            Ok::<_, Error>((id.clone(), Backlog::of(service, tenant, id).size(state).await?))
         };
         sizes.extend(try_join_all(some.iter().map(size)).await?);
     }

@@ -72,5 +72,5 @@ async fn read_webhooks(service: &Service, events: &[&Event]) -> HashMap<WebhookI
 /// Either the receiver is quick, or the delivery will only join a backlog.
 fn is_soon_done(service: &Service, Registered { webhook, health }: &Registered) -> bool {
     let is_quick = health.last.is_some_and(|last| last.succeeded && last.duration_ms <= QUICK_MS);
-    is_quick || webhook.is_limited() || health.flow.restriction(service.clock.now()).is_some()
+    is_quick || webhook.is_limited() || health.receiver.restriction(service.clock.now()).is_some()
 }

@@ -7,6 +7,7 @@ use crate::{
     operations::pipeline::{alerts, backlog::Backlog},
     platform::store::Registered,
     rules::{
+        flow::CatchUp,
         model::{Health, Signal, Sweep, SweepTask, Task, Webhook},
         time::Time,
     },
@@ -47,13 +48,13 @@ impl SharedHealth {
         }
     }
 
-    pub fn is_worth_storing(&self) -> bool {
-        self.current.is_worth_storing(&self.stored)
+    pub fn is_worth_storing(&self, now: Time) -> bool {
+        self.current.is_worth_storing(&self.stored, now)
     }
 
     /// Whether other instances would still send directly, although they should not.
     pub fn is_newly_restricted(&self, now: Time) -> bool {
-        self.current.flow.restriction(now).is_some() && self.stored.flow.restriction(now).is_none()
+        self.current.receiver.restriction(now).is_some() && self.stored.receiver.restriction(now).is_none()
     }
 
     pub fn has_unsaved(&self) -> bool {
@@ -68,7 +69,7 @@ impl SharedHealth {
         while let Some(alert) =
             self.current.due_alert(service.clock.now()).filter(|_| self.webhook.route.run.is_none())
         {
-            alerts::raise_for_health(service, &self.webhook, &self.current, alert).await?;
+            alerts::raise_for_health(service, &self.webhook, &self.current, &alert).await?;
             self.apply(Signal::Raised(alert));
             self.store(service).await?;
         }
@@ -80,21 +81,21 @@ impl SharedHealth {
         let (tenant, id) = (&self.webhook.tenant.clone(), &self.webhook.id().clone());
         for _ in 0..TRIES {
             // Queued before the write that forgets them. A second sweep finds nothing to do.
-            if let Some(stranded) =
-                self.stored.stranded.filter(|it| it.is_outage && self.current.stranded.is_none())
+            if let Some(CatchUp { failed_since, accepted_since, still_open_for }) =
+                self.current.receiver.catch_up
             {
-                let sweep = SweepTask {
-                    webhook: id.clone(),
-                    action: Sweep::RetryAfterOutage(stranded.failed_since.plus(-60)),
-                    since: stranded.accepted_since,
-                    until: service.clock.now(),
-                    cursor: None,
-                };
-                service.queue.send(&[Task::Sweep(sweep).after(tenant, 0)]).await?;
+                let action = Sweep::RetryAfterOutage(failed_since);
+                let sweep = SweepTask::new(id.clone(), action, accepted_since, service.clock.now());
+                // The second sweep waits one more second, in which the last of them is recorded.
+                let delays = [0].into_iter().chain(still_open_for.map(|seconds| i64::from(seconds) + 1));
+                let sweeps: Vec<_> =
+                    delays.map(|delay| Task::Sweep(sweep.clone()).after(tenant, delay)).collect();
+                service.queue.send(&sweeps).await?;
+                self.apply(Signal::CatchUpQueued);
             }
             let mut next = self.current.clone();
             if service.store.revise_health_at(&self.webhook, &mut next, service.clock.now()).await? {
-                let has_recovered = self.stored.flow.is_probing() && !next.flow.is_probing();
+                let has_recovered = self.stored.receiver.is_held() && !next.receiver.is_held();
                 *self = Self::new(self.webhook.clone(), next);
                 return if has_recovered {
                     Backlog::of(service, tenant, id).wake_if_active().await
@@ -109,7 +110,7 @@ impl SharedHealth {
                 // Edited or deleted: what this sender has learnt is about the receiver as it was.
                 _ => break,
             }
-            if !self.is_worth_storing() {
+            if !self.is_worth_storing(service.clock.now()) {
                 break;
             }
         }

@@ -83,7 +83,8 @@ impl FlowReason {
 
 /// Why one of the webhook's deliveries that is due has not been made.
 pub(in crate::operations) fn why_waiting(found: &Registered, now: Time) -> &'static str {
-    let with_one_waiting = BacklogSize { deliveries: 1, oldest_accepted_at: Some(now) };
+    let with_one_waiting =
+        BacklogSize { deliveries: 1, oldest_accepted_at: Some(now), ..BacklogSize::default() };
     match FlowView::new(found, with_one_waiting, now).reason {
         _ if found.webhook.route.disabled.is_some() => "The webhook is disabled.",
         Some(reason) => reason.explanation(),
@@ -102,10 +103,11 @@ impl FlowView {
             oldest_waiting_at: size.oldest_accepted_at.map(|time| time.to_string()),
             next_probe_at: None,
         };
-        let (reason, since, next_probe_at) = match (health.flow.restriction(now), size.oldest_accepted_at) {
-            (Some(Restriction::Down { cause, since, probe_at }), _) => (cause.into(), since, Some(probe_at)),
+        let (reason, since, next_probe_at) = match (health.receiver.restriction(now), size.oldest_accepted_at)
+        {
+            (Some(Restriction::Held { cause, since, probe_at }), _) => (cause.into(), since, Some(probe_at)),
             (Some(Restriction::Paused { since, until }), _) => (FlowReason::RetryAfter, since, Some(until)),
-            (Some(Restriction::Throttled { cause, since }), _) => (cause.into(), since, None),
+            (Some(Restriction::Slowed { cause, since }), _) => (cause.into(), since, None),
             (None, Some(oldest)) if webhook.rate_limit.is_some() => (FlowReason::RateLimit, oldest, None),
             (None, Some(oldest)) if webhook.max_concurrency.is_some() => {
                 (FlowReason::MaxConcurrency, oldest, None)

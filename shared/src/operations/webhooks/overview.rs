@@ -19,7 +19,7 @@ const AT_ONCE: usize = 10;
 /// Fewer than on a webhook's own page, because this counts for a whole page of webhooks.
 const DELIVERIES_COUNTED: usize = 50;
 
-/// A webhook that is failing, slowed, held or was disabled by Hookwell.
+/// A webhook that is failing, partly failing, slowed, held or was disabled by Hookwell.
 #[derive(Serialize, ToSchema)]
 pub struct Troubled {
     pub tenant: String,
@@ -56,8 +56,10 @@ async fn look_at(service: &Service, Listed { tenant, webhook }: &Listed) -> Resu
     }
     let was_disabled = found.webhook.was_disabled_by_hookwell();
     let (id, webhook) = (webhook.clone(), WebhookView::of(service, found).await?);
-    let is_troubled =
-        was_disabled || webhook.failing_since.is_some() || webhook.flow.state != FlowState::Flowing;
+    let is_troubled = was_disabled
+        || webhook.failing_since.is_some()
+        || !webhook.failing_types.is_empty()
+        || webhook.flow.state != FlowState::Flowing;
     if !is_troubled {
         return Ok(None);
     }

@@ -5,7 +5,7 @@ use utoipa::ToSchema;
 
 use super::{
     DELIVERIES_COUNTED, find, require_enabled,
-    retry::make_pending_due,
+    retry::retry_pending,
     undelivered::{self, Undelivered},
 };
 use crate::{
@@ -18,7 +18,7 @@ use crate::{
     rules::{
         error::require,
         ids::WebhookId,
-        model::{RecoverTask, Task},
+        model::{Sweep, SweepTask, Task},
         time::{Time, parse_timestamp},
     },
 };
@@ -32,7 +32,7 @@ pub struct RecoverRange {
     /// Default: now.
     #[schema(format = DateTime)]
     pub until: Option<String>,
-    /// Also makes every pending delivery from `since` on due now, as `retry` does. Default: false.
+    /// Also sends every pending delivery from `since` on now, as `retry` does. Default: false.
     pub include_pending: Option<bool>,
 }
 
@@ -60,12 +60,15 @@ pub async fn recover_webhook(permit: &Permit<Edit>, id: WebhookId, input: Recove
     let range = LogRange { since: Some(since), until: Some(until), cursor: None };
     let undelivered = undelivered::count(service, &permit.tenant, id.clone(), range, None).await?;
 
+    let sweep = SweepTask::new(id, Sweep::Recover(now), since, until);
     let mut sending = undelivered.failed + undelivered.skipped;
     if input.include_pending == Some(true) {
         sending = undelivered.total();
-        make_pending_due(service, found, since).await?;
+        // With the same time and token, the two sweeps are one recovery, and stop together.
+        retry_pending(service, found, SweepTask { action: Sweep::Retry, until: now, ..sweep.clone() })
+            .await?;
     }
-    service.queue.send(&[Task::Recover(RecoverTask::new(id, since, until)).after(&permit.tenant, 0)]).await?;
+    service.queue.send(&[Task::Sweep(sweep).after(&permit.tenant, 0)]).await?;
     let message = describe(sending, &undelivered);
     Ok(Recovery {
         since: since.to_string(),
@@ -87,8 +90,7 @@ fn describe(sending: usize, undelivered: &Undelivered) -> String {
         _ => format!("Sending {sending} deliveries."),
     };
     if undelivered.total() > sending {
-        message +=
-            &format!(" Still pending: {}. `retry` makes those due now.", undelivered.total() - sending);
+        message += &format!(" Still pending: {}. `retry` sends those now.", undelivered.total() - sending);
     }
     message
 }

@@ -70,9 +70,14 @@ pub struct WebhookView {
     pub ordered: bool,
     pub all_tenants: bool,
     pub flow: FlowView,
-    /// Since when every attempt has failed. An edit starts the count again.
+    /// Since when every attempt has failed, unless all were of `failing_types`. An edit starts the count again.
     #[schema(format = DateTime)]
     pub failing_since: Option<String>,
+    /// The event types that have had nothing but failures while others succeed, 16 at most.
+    pub failing_types: Vec<String>,
+    /// When the latest `retry` or `recover` gave up because the receiver still failed. It shows for an hour or more.
+    #[schema(format = DateTime)]
+    pub recovery_stopped_at: Option<String>,
     /// Null after a success.
     pub last_error: Option<LastErrorView>,
     #[schema(format = DateTime)]
@@ -172,7 +177,9 @@ impl WebhookView {
             max_concurrency: webhook.max_concurrency,
             ordered: route.ordered,
             all_tenants: route.all_tenants,
-            failing_since: health.failing_since(now).map(|since| since.to_string()),
+            failing_since: health.wholly_failing_since(now).map(|since| since.to_string()),
+            failing_types: health.failing_types(now).map(|failing| failing.name.clone()).collect(),
+            recovery_stopped_at: size.recovery_stopped_at.map(|time| time.to_string()),
             last_error: health.last_error.map(Into::into),
             created_at: webhook.created_at.to_string(),
             last_delivery: health.last.map(last_delivery),

@@ -39,12 +39,11 @@ pub(crate) fn needs_attention(webhook: &Webhook, health: &Health, now: Time) -> 
 }
 
 fn rank(webhook: &Webhook, health: &Health, now: Time) -> Option<String> {
+    let is_failing = health.failing_since(now).is_some() || health.failing_types(now).next().is_some();
     match health.next_alert(now) {
         _ if webhook.route.run.is_some() => None,
         Some((at, _)) => Some(format!("{ALERT_TO_RAISE}{}", keys::sortable(at))),
-        None if webhook.was_disabled_by_hookwell() || health.failing_since(now).is_some() => {
-            Some(FAILING.into())
-        }
+        None if webhook.was_disabled_by_hookwell() || is_failing => Some(FAILING.into()),
         None => health.may_be_slowed(now).then(|| SLOWED.into()),
     }
 }

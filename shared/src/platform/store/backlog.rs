@@ -2,7 +2,7 @@
 //!
 //! Entries have no TTL, because each stands for an attempt that is owed. The drainer deletes them.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
 use super::{
     DUE_SHARDS, Store,
@@ -23,7 +23,9 @@ use crate::{
 /// Where to read the ready entries from.
 pub enum End<'a> {
     Oldest,
-    Newest,
+    NewestFirstAttempts,
+    Retries,
+    Extras,
     /// From the entry with this [`entry_name`] on.
     From(&'a str),
 }
@@ -54,17 +56,16 @@ impl Store {
         first_error(self.table.put_all(webhooks.iter().filter_map(item).collect()).await)
     }
 
-    /// Those of the webhooks for which something may be waiting.
-    pub(crate) async fn active_backlogs(
+    /// The states of those webhooks' backlogs that have one. One that cannot be read counts as having none.
+    pub(crate) async fn drain_states(
         &self,
         tenant: &TenantId,
         ids: &[&WebhookId],
-    ) -> Result<HashSet<WebhookId>> {
-        let states = self.table.get_all(ids.iter().map(|id| keys::backlog(tenant, id)).collect()).await?;
-        let is_active = |id: &&&WebhookId| {
-            states.get(&keys::backlog(tenant, id)).is_some_and(|state| state.text("due_pk").is_some())
-        };
-        Ok(ids.iter().filter(is_active).map(|id| (*id).clone()).collect())
+    ) -> Result<HashMap<WebhookId, DrainState>> {
+        let items = self.table.get_all(ids.iter().map(|id| keys::backlog(tenant, id)).collect()).await?;
+        let state =
+            |id: &&WebhookId| Some(((*id).clone(), items.get(&keys::backlog(tenant, id))?.record().ok()?));
+        Ok(ids.iter().filter_map(state).collect())
     }
 }
 
@@ -118,15 +119,21 @@ impl BacklogStore<'_> {
     }
 
     pub async fn ready(&self, end: End<'_>, limit: usize) -> Result<Vec<BacklogEntry>> {
-        let mut query =
-            Query { descending: matches!(end, End::Newest), ..self.starting_with(keys::READY, limit) };
+        let lanes = match end {
+            End::Oldest | End::From(_) => keys::READY,
+            End::NewestFirstAttempts => keys::FIRST_LANE,
+            End::Retries => keys::RETRY_LANE,
+            End::Extras => keys::EXTRA_LANE,
+        };
+        let descending = matches!(end, End::NewestFirstAttempts);
+        let mut query = Query { descending, ..self.starting_with(lanes, limit) };
         if let (End::From(name), Some((low, _))) = (end, &mut query.between) {
             *low = name.into();
         }
         item::records(&self.table.query_all(query).await?)
     }
 
-    /// The ready entries for the same delivery as `entry`.
+    /// The ready entries for the same delivery as `entry`, in its lane.
     pub async fn ready_like(&self, entry: &BacklogEntry) -> Result<Vec<BacklogEntry>> {
         item::records(&self.table.query_all(self.starting_with(&keys::ready_entries_of(entry), 100)).await?)
     }

@@ -3,7 +3,7 @@
 use super::Log;
 use crate::rules::{
     ids::{DeliveryId, EventId, KeyId, TenantId, WebhookId},
-    model::{BacklogEntry, Route},
+    model::{BacklogEntry, Lane, Route},
     time::Time,
 };
 
@@ -77,17 +77,27 @@ pub fn backlog(tenant: &TenantId, id: &WebhookId) -> Key {
 
 /// Starts the sort keys of the entries that the drainer works through.
 pub const READY: &str = "R";
+const INTERACTIVE_LANE: &str = "R0";
+pub const FIRST_LANE: &str = "R1";
+pub const RETRY_LANE: &str = "R2";
+pub const EXTRA_LANE: &str = "R3";
 /// Starts the sort keys of the places under an ordering key.
 pub const IN_ORDER: &str = "S";
 
-/// Tests and resends sort first, and the rest by age. Each message has an entry of its own.
+/// Tests and resends sort first, then first attempts by age, and the other lanes by due time or rank. Each message has an entry of its own.
 pub fn ready_entry(entry: &BacklogEntry) -> String {
     format!("{}{:08x}", ready_entries_of(entry), entry.task.token)
 }
 
-/// What the sort keys of all entries for the same delivery, at the same priority, start with.
+/// What the sort keys of all entries for the same delivery, in the same lane, start with.
 pub fn ready_entries_of(entry: &BacklogEntry) -> String {
-    format!("{READY}{}{}", u8::from(!entry.task.trigger.is_interactive()), position(entry))
+    let lane = match entry.lane {
+        _ if entry.task.trigger.is_interactive() => INTERACTIVE_LANE.into(),
+        Lane::First => FIRST_LANE.into(),
+        Lane::Retry => format!("{RETRY_LANE}{}", sortable(entry.task.due)),
+        Lane::Extra(extra) => format!("{EXTRA_LANE}{}", sortable(extra.rank)),
+    };
+    lane + &position(entry)
 }
 
 pub fn ordered_entries(ordering_key: &str) -> String {

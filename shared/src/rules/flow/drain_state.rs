@@ -9,6 +9,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::Recoveries;
 use crate::rules::{
     model::{MAX_DELAY, is_default},
     time::{DAY, Time},
@@ -42,6 +43,9 @@ pub struct InFlight {
     pub entry: String,
     /// Its delivery or ordering key, on which nothing else may start meanwhile.
     pub lock: String,
+    /// Its delivery, which stays locked even if the webhook stops being ordered.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub delivery: String,
     /// When it has timed out at the latest.
     pub until: Time,
 }
@@ -71,6 +75,8 @@ pub struct DrainState {
     pub probe_cursor: Option<String>,
     #[serde(skip_serializing_if = "is_default")]
     pub in_flight: Vec<InFlight>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub recoveries: Recoveries,
 }
 
 /// A state to store, and the time of the wake-up message to send once it is stored.

@@ -1,6 +1,6 @@
 //! One instance's open requests to one webhook.
 
-use std::collections::BTreeSet;
+use std::{collections::BTreeSet, time::Duration};
 
 use crate::rules::time::Time;
 
@@ -13,23 +13,29 @@ pub struct Ticket {
     started_at: Time,
     number: u64,
     queued: usize,
+    event_type: u32,
 }
 
-/// How a request stood among the others.
-#[derive(Debug, Clone, Copy)]
-pub struct Standing {
+/// Where a request was among the others.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Position {
     /// How many may have been in the receiver's queue when it started, itself included.
     pub queued: usize,
+    /// Whether a later request succeeded first.
     pub was_overtaken: bool,
 }
 
-/// How many requests are open.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+/// The requests that are open.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct Open {
     pub total: usize,
-    /// Those that may be waiting in the receiver's queue. A request that a later one has overtaken is not:
-    /// it is slow by itself, and must not hold quick ones back.
-    pub queued: usize,
+    /// The types of those that may be waiting in the receiver's queue. A request that a later one has overtaken is
+    /// not: it is slow by itself, and must not hold quick ones back.
+    pub queued: Vec<u32>,
+    /// How long the oldest of those has been open.
+    pub waited: Duration,
+    /// How long ago a request last started or succeeded.
+    pub silence: Duration,
 }
 
 #[derive(Debug, Default)]
@@ -38,29 +44,44 @@ pub struct OpenRequests {
     issued: u64,
     /// Requests that started before this have been overtaken.
     overtaken_before: Time,
+    last_stirred_at: Time,
 }
 
 impl OpenRequests {
-    pub fn start(&mut self, now: Time) -> Ticket {
-        self.issued += 1;
-        let ticket = Ticket { started_at: now, number: self.issued, queued: self.count().queued + 1 };
+    pub fn start(&mut self, event_type: u32, now: Time) -> Ticket {
+        (self.issued, self.last_stirred_at) = (self.issued + 1, now);
+        let ticket =
+            Ticket { started_at: now, number: self.issued, queued: self.queued().count() + 1, event_type };
         self.open.insert(ticket);
         ticket
     }
 
-    pub fn end(&mut self, ticket: Ticket, was_answered: bool) -> Standing {
-        let was_overtaken = ticket.started_at < self.overtaken_before;
-        self.open.remove(&ticket);
-        if was_answered {
-            self.overtaken_before =
-                self.overtaken_before.max(ticket.started_at.plus_micros(-SAME_MOMENT_MICROS));
-        }
-        Standing { queued: ticket.queued, was_overtaken }
+    pub fn position(&self, ticket: Ticket) -> Position {
+        Position { queued: ticket.queued, was_overtaken: ticket.started_at < self.overtaken_before }
     }
 
-    pub fn count(&self) -> Open {
-        let first = Ticket { started_at: self.overtaken_before, number: 0, queued: 0 };
-        Open { total: self.open.len(), queued: self.open.range(first..).count() }
+    /// Only a success overtakes, because a refusal need not have passed through the receiver's queue.
+    pub fn end(&mut self, ticket: Ticket, has_succeeded: bool, now: Time) {
+        self.open.remove(&ticket);
+        if has_succeeded {
+            self.overtaken_before =
+                self.overtaken_before.max(ticket.started_at.plus_micros(-SAME_MOMENT_MICROS));
+            self.last_stirred_at = now;
+        }
+    }
+
+    pub fn count(&self, now: Time) -> Open {
+        let since = |time: Time| Duration::from_micros((now.0 - time.0).try_into().unwrap_or(0));
+        Open {
+            total: self.open.len(),
+            queued: self.queued().map(|ticket| ticket.event_type).collect(),
+            waited: since(self.queued().next().map_or(now, |oldest| oldest.started_at)),
+            silence: since(self.last_stirred_at),
+        }
+    }
+
+    fn queued(&self) -> impl Iterator<Item = &Ticket> {
+        self.open.range(Ticket { started_at: self.overtaken_before, number: 0, queued: 0, event_type: 0 }..)
     }
 }
 
@@ -69,15 +90,16 @@ mod tests {
     use super::*;
 
     #[test]
-    fn only_an_answer_to_a_clearly_later_request_overtakes() {
-        let mut requests = OpenRequests::default();
+    fn only_a_success_of_a_clearly_later_request_overtakes() {
+        let (mut requests, now) = (OpenRequests::default(), Time(700_000));
         let [slow, neighbour, failed, quick] =
-            [0, 1_000, 500_000, 600_000].map(|at| requests.start(Time(at)));
-        requests.end(neighbour, true);
-        requests.end(failed, false);
-        assert_eq!(requests.count(), Open { total: 2, queued: 2 });
-        assert!(!requests.end(quick, true).was_overtaken);
-        assert_eq!(requests.count(), Open { total: 1, queued: 0 });
-        assert!(requests.end(slow, true).was_overtaken);
+            [0, 1_000, 500_000, 600_000].map(|at| requests.start(7, Time(at)));
+        requests.end(neighbour, true, now);
+        requests.end(failed, false, now);
+        assert_eq!((requests.count(now).queued, requests.count(now).waited.as_millis()), (vec![7, 7], 700));
+        assert!(!requests.position(quick).was_overtaken);
+        requests.end(quick, true, now);
+        assert_eq!(requests.count(now), Open { total: 1, ..Open::default() });
+        assert!(requests.position(slow).was_overtaken);
     }
 }

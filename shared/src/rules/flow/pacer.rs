@@ -1,141 +1,114 @@
 //! Decides how many of a backlog's deliveries may start now.
 
 use super::{
-    Capacity, Flow, MAX_OPEN_REQUESTS, Open, Outcome, Priority, Standing, Verdict, concurrency::Window,
-    rate::Rate, state::RESTART_WINDOW,
+    Allowance, MAX_OPEN_REQUESTS, Open, Outcome, Priority, RateEstimate, ReceiverState, Spacing, Timing,
+    Verdict,
+    outage::{PROBE_GAP, UNTRIED_TYPE_GAP},
+    rate::RateSearch,
 };
-use crate::rules::time::{MICROS, Time};
+use crate::rules::time::Time;
 
-/// A request that starts up to this late does not delay those after it.
-const CATCH_UP_MICROS: i64 = 15_000;
-/// A second's requests are spread over this long, so that neither catching up nor 35 ms of difference in
-/// their travel times puts more than the limit into any one second.
-const SPREAD_MICROS: i64 = MICROS + CATCH_UP_MICROS + 35_000;
+/// Of the requests that may be open, one in this many is kept free for first attempts.
+const KEPT_FOR_FIRST_ATTEMPTS: usize = 4;
 
 /// What a webhook's settings allow.
 #[derive(Debug, Clone, Copy)]
 pub struct Limits {
     pub rate_limit: Option<u32>,
     pub max_concurrency: Option<u32>,
-    pub timeout_seconds: u32,
 }
 
-/// What may start.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Allowance {
-    /// This many requests, at least one.
-    Now(usize),
-    /// None before this time.
-    At(Time),
-    /// None until an open request ends.
-    AfterAnAnswer,
-}
-
-/// Spaces requests evenly. It holds the time at which the next may start.
-#[derive(Debug, Clone, Copy)]
-struct Spacing(Time);
-
-impl Spacing {
-    fn allowance(self, gap: Option<i64>, now: Time) -> Allowance {
-        match gap {
-            None => Allowance::Now(usize::MAX),
-            Some(_) if now < self.0 => Allowance::At(self.0),
-            Some(gap) => Allowance::Now(((now.0 - self.0.0).min(CATCH_UP_MICROS) / gap + 1) as usize),
-        }
-    }
-
-    fn take(&mut self, gap: Option<i64>, now: Time) {
-        if let Some(gap) = gap {
-            self.0 = self.0.max(now.plus_micros(-CATCH_UP_MICROS)).plus_micros(gap);
-        }
-    }
+/// An attempt that wants to start.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Candidate {
+    pub priority: Priority,
+    pub event_type: u32,
+    /// Whether it gives way to first attempts: it is a retry, or of a type that keeps failing.
+    pub gives_way: bool,
 }
 
 /// A drainer's pace: the user's limits, and within them what the receiver can take.
 #[derive(Debug)]
 pub struct Pacer {
-    window: Window,
-    rate: Rate,
+    limits: Limits,
     by_limit: Spacing,
-    by_capacity: Spacing,
+    by_rate: Spacing,
+    search: RateSearch,
 }
 
 impl Pacer {
     /// `next_start` is where the drainer before this one left the rate limit.
-    pub fn new(flow: &Flow, next_start: Time, now: Time) -> Self {
-        let capacity = flow.capacity(now);
+    pub fn new(limits: Limits, next_start: Time) -> Self {
         Self {
-            window: Window::new(capacity.window, capacity.baseline_ms),
-            rate: Rate::new(&capacity, now),
+            limits,
             by_limit: Spacing(next_start),
-            by_capacity: Spacing(now),
+            by_rate: Spacing(Time(0)),
+            search: RateSearch::default(),
         }
     }
 
     pub fn allowance(
         &self,
-        flow: &Flow,
-        limits: &Limits,
-        priority: Priority,
-        open: Open,
+        state: &ReceiverState,
+        candidate: Candidate,
+        open: &Open,
         now: Time,
     ) -> Allowance {
-        let most_open =
-            limits.max_concurrency.map_or(MAX_OPEN_REQUESTS, |most| MAX_OPEN_REQUESTS.min(most as usize));
-        let by_user = tighter(room(most_open, open.total), self.by_limit.allowance(limit_gap(limits), now));
-        if priority == Priority::Interactive {
-            return by_user;
+        let most_open = self.limits.max_concurrency.map_or(MAX_OPEN_REQUESTS, |most| most as usize);
+        let by_user = Allowance::room(candidate.share_of(most_open.min(MAX_OPEN_REQUESTS)), open.total)
+            .and(self.by_limit.allowance(self.limit_gap(), now));
+        by_user.and(self.by_receiver(state, candidate, open, now))
+    }
+
+    /// What the receiver allows, whatever the user's limits are.
+    pub fn by_receiver(
+        &self,
+        state: &ReceiverState,
+        candidate: Candidate,
+        open: &Open,
+        now: Time,
+    ) -> Allowance {
+        let earliest = state.earliest_start(candidate.priority, candidate.event_type, now);
+        if now < earliest {
+            return Allowance::At(earliest);
         }
-        let earliest = flow.earliest_start(priority, now);
-        let by_receiver = if now < earliest {
-            Allowance::At(earliest)
-        } else if flow.is_probing() {
-            room(1, open.total)
-        } else {
-            self.by_capacity(open, now)
-        };
-        tighter(by_user, by_receiver)
-    }
-
-    /// Whether the receiver's capacity, as found so far, leaves no room for another request.
-    pub fn is_saturated(&self, open: Open, now: Time) -> bool {
-        open.total < MAX_OPEN_REQUESTS && !matches!(self.by_capacity(open, now), Allowance::Now(_))
-    }
-
-    fn by_capacity(&self, open: Open, now: Time) -> Allowance {
-        tighter(
-            room(self.window.size as usize, open.queued),
-            self.by_capacity.allowance(self.capacity_gap(), now),
-        )
+        if !candidate.is_paced() {
+            return by_window(state, candidate, open, now);
+        }
+        if state.is_held() {
+            return Allowance::Now(1);
+        }
+        by_window(state, candidate, open, now).and(self.by_rate.allowance(state.rate(now).gap(), now))
     }
 
     /// Counts a request that starts now.
-    pub fn start(&mut self, limits: &Limits, now: Time) {
-        self.by_limit.take(limit_gap(limits), now);
-        self.by_capacity.take(self.capacity_gap(), now);
+    pub fn start(&mut self, state: &ReceiverState, now: Time) {
+        self.by_limit.take(self.limit_gap(), now);
+        self.by_rate.take(state.rate(now).gap(), now);
     }
 
-    /// Takes in an outcome, before `flow` does.
-    pub fn observe(&mut self, flow: &Flow, limits: &Limits, outcome: &Outcome, standing: Standing) {
-        if !flow.is_probing() {
-            self.window.observe(outcome, standing, limits.timeout_seconds);
-            self.rate.observe(outcome);
-        } else if outcome.verdict == Verdict::Answered {
-            // What failed during an outage says nothing about what the receiver takes when it is up.
-            self.window.resize(RESTART_WINDOW, outcome.ended_at);
-            self.rate.lift();
-            self.by_capacity = Spacing(outcome.ended_at);
+    /// Takes in an outcome before `state` does, and gives the estimate of the receiver's rate if that has changed.
+    pub fn observe(&mut self, state: &ReceiverState, outcome: &Outcome) -> Option<RateEstimate> {
+        let is_about_load = outcome.verdict == Verdict::Delivered || !state.blames_event(outcome);
+        if outcome.timing == Timing::Exact || state.is_held() || !is_about_load {
+            return None;
         }
+        let (known, answer_time) = (state.rate(outcome.ended_at), state.window.answer_time());
+        let answer_micros = match (answer_time, outcome.verdict) {
+            (Some(time), _) => time.as_micros() as i64,
+            (None, Verdict::Delivered) => 1_000 * i64::from(outcome.duration_ms),
+            (None, _) => 0,
+        };
+        Some(self.search.observe(known, outcome, answer_micros, state.is_flaky(outcome.ended_at)))
+            .filter(|found| *found != known)
     }
 
-    pub fn capacity(&self) -> Capacity {
-        Capacity {
-            window: self.window.size,
-            rate: self.rate.per_second,
-            calm_seconds: self.rate.calm_seconds,
-            error_floor: self.rate.error_floor,
-            baseline_ms: self.window.baseline_ms,
-        }
+    /// Whether it is finding the receiver's rate, which takes one drainer that sees the requests in a row.
+    pub fn is_searching(&self, state: &ReceiverState, now: Time) -> bool {
+        self.search.has_evidence()
+            && !state.is_held()
+            && state.restriction(now).is_some()
+            && !state.rate(now).is_futile(now)
     }
 
     /// When the rate limit allows the next request.
@@ -143,25 +116,30 @@ impl Pacer {
         self.by_limit.0
     }
 
-    fn capacity_gap(&self) -> Option<i64> {
-        self.rate.per_second.map(|rate| ((MICROS as f32 / rate) as i64).max(1))
+    fn limit_gap(&self) -> Option<i64> {
+        self.limits.rate_limit.map(Spacing::gap_under)
     }
 }
 
-fn limit_gap(limits: &Limits) -> Option<i64> {
-    limits.rate_limit.map(|rate| SPREAD_MICROS / i64::from(rate.max(1)) + 1)
+impl Candidate {
+    /// Whether holds and the receiver's rate apply to it.
+    pub fn is_paced(self) -> bool {
+        matches!(self.priority, Priority::Normal | Priority::PastAPause)
+    }
+
+    fn share_of(self, most: usize) -> usize {
+        if self.gives_way { (most - most.div_ceil(KEPT_FOR_FIRST_ATTEMPTS)).max(1) } else { most }
+    }
 }
 
-fn room(most: usize, open: usize) -> Allowance {
-    if open < most { Allowance::Now(most - open) } else { Allowance::AfterAnAnswer }
-}
-
-fn tighter(first: Allowance, second: Allowance) -> Allowance {
-    use Allowance::{AfterAnAnswer, At, Now};
-    match (first, second) {
-        (Now(first), Now(second)) => Now(first.min(second)),
-        (At(first), At(second)) => At(first.max(second)),
-        (At(time), _) | (_, At(time)) => At(time),
-        (AfterAnAnswer, _) | (_, AfterAnAnswer) => AfterAnAnswer,
+/// A window that is full and silent may be full of events that hang. One more request then goes as a probe: if it
+/// succeeds, it has overtaken them all.
+fn by_window(state: &ReceiverState, candidate: Candidate, open: &Open, now: Time) -> Allowance {
+    let size = candidate.share_of(state.window(candidate.priority, open.waited, now));
+    let gap = if open.queued.contains(&candidate.event_type) { PROBE_GAP } else { UNTRIED_TYPE_GAP };
+    let may_probe = open.silence.as_secs() as i64 >= gap && !state.window.is_congested(now);
+    match Allowance::room(size, open.queued.len()) {
+        Allowance::AfterAnAnswer if may_probe => Allowance::Now(1),
+        room => room,
     }
 }

@@ -1,142 +1,241 @@
-//! Finds how many requests a second a receiver takes, from those that it turns away.
+//! Finds how many requests a second a receiver takes, from those that it rejects.
 //!
-//! When it turns requests away, the rate drops to a little under what it took in the second before. The rate
-//! then rises again: gently at first, and faster for as long as nothing goes wrong, as in TCP CUBIC.
+//! When it rejects many, the rate is cut to a little under what it has just taken. It then rises again, gently at
+//! first and faster for as long as nothing goes wrong, as in TCP CUBIC.
+//!
+//! A rejection at a rate that the receiver has been seen to take is not about load, and counts as a strike. After a few
+//! strikes their share is put down to chance, and the rate is raised steeply until it is no limit any more.
 
 use std::collections::VecDeque;
 
-use super::{Capacity, Outcome, Verdict};
-use crate::rules::time::Time;
+use serde::{Deserialize, Serialize};
 
-/// Slower than this, an outage's probes take over.
-const LOWEST_RATE: f32 = 1.0;
-/// Above this, the window alone is limit enough.
-const HIGHEST_RATE: f32 = 10_000.0;
+use super::{Outcome, Verdict, fading::Fading};
+use crate::rules::time::{MICROS, Time};
+
+/// The share of rejections that is put down to chance, above what slowing down is known not to cure.
+const CHANCE: f32 = 0.15;
+/// How many rejections beyond that share show overload.
+const EXCESS_TO_CUT: f32 = 3.0;
+/// A flaky receiver's rejections come in clumps, so it takes this many times its share more.
+const EXCESS_FOR_FLAKINESS: f32 = 10.0;
+/// A cut leaves this share of what the receiver took, so that timing alone does not bring rejections.
+const HEADROOM: f32 = 0.9;
+/// It leaves no more than this share of the rate before, because a second can seem to hold more than a quota allows.
+const LEAST_CUT: f32 = 0.85;
+/// A cut to less than this share of the rate before has found no ceiling to creep up on, so growth starts brisk.
+const DEEP_CUT: f32 = 0.4;
+/// The rate if the receiver has taken nothing. It soon shows whether that is down, or load is not the cause.
+const BLIND_RATE: f32 = 1.0;
+/// The rate grows by this share in its first calm second, and the share doubles every two seconds.
+const FIRST_GROWTH: f32 = 0.01;
+/// After this many, it grows by a sixth.
+const SECONDS_TO_BRISK_GROWTH: u32 = 8;
 /// After this many calm seconds, the rate doubles each second.
 const SECONDS_TO_FULL_GROWTH: u32 = 14;
-/// The share of errors, above the receiver's floor, that is put down to chance.
-const ERROR_MARGIN: f32 = 0.15;
-/// How many errors beyond that share show overload.
-const EXCESS_ERRORS: f32 = 3.0;
+/// Above this, the window alone is limit enough.
+const HIGHEST_RATE: f32 = 10_000.0;
+/// After this many strikes the proof may have been wrong, and the rate is cut once more.
+const STRIKES_TO_CUT_AGAIN: f32 = 2.0;
+/// Below this rate, a second cut would take too long to judge.
+const RATE_TO_CUT_AGAIN: f32 = 4.0;
+/// This many show that slowing down does not help.
+const STRIKES_TO_LIFT: f32 = 3.0;
+/// Fifty successes at a proven rate make up for one strike.
+const STRIKES_FORGIVEN: f32 = 0.02;
+/// A rate that is being lifted starts at least here, and rises by this much with each request, which multiplies it
+/// by about seven a second. Lifting it at once would throw the whole backlog at a receiver that does have a limit.
+const FIRST_LIFTED_RATE: f32 = 4.0;
+const LIFT_STEP: f32 = 2.0;
+/// The strikes' share is taken as if this many more requests had succeeded, since a run of strikes ended the count.
+const ASSUMED_SUCCESSES: f32 = 2.0;
 
-#[derive(Debug)]
-pub(super) struct Rate {
-    pub per_second: Option<f32>,
-    pub calm_seconds: u32,
-    pub error_floor: f32,
-    /// When the recently answered requests started.
-    answered: VecDeque<Time>,
+/// What a drainer has found, kept for the next one.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+pub struct RateEstimate {
+    limit: Option<Limit>,
+    /// The strikes that have lifted a rate, and the requests that they were among.
+    futile_strikes: Fading,
+    futile_requests: Fading,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+struct Limit {
+    per_second: f32,
+    /// `None` while it is being lifted.
+    trial: Option<Trial>,
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+struct Trial {
+    /// The rate that the receiver was taking at the last cut.
+    proven: f32,
+    calm_seconds: u32,
+    strikes: f32,
+    /// The requests that have ended at a proven rate since the strikes began.
+    requests: f32,
+}
+
+impl RateEstimate {
+    pub fn is_in_force(&self) -> bool {
+        self.limit.is_some()
+    }
+
+    /// Whether slowing down has lately been tried, and has not helped.
+    pub(super) fn is_futile(&self, now: Time) -> bool {
+        self.limit.is_none_or(|limit| limit.trial.is_none()) && self.error_floor(now) > 0.0
+    }
+
+    pub(super) fn forget_rate(&mut self) {
+        self.limit = None;
+    }
+
+    /// Microseconds between requests.
+    pub fn gap(&self) -> Option<i64> {
+        self.limit.map(|limit| ((MICROS as f32 / limit.per_second) as i64).max(1))
+    }
+
+    /// The share of requests that are rejected however few are sent.
+    fn error_floor(&self, now: Time) -> f32 {
+        self.futile_strikes.at(now) / (self.futile_requests.at(now) + ASSUMED_SUCCESSES)
+    }
+
+    fn lift(&mut self, per_second: f32, trial: Trial, now: Time) {
+        self.futile_strikes = Fading::new(self.futile_strikes.at(now) + trial.strikes, now);
+        self.futile_requests = Fading::new(self.futile_requests.at(now) + trial.requests, now);
+        self.limit = Some(Limit { per_second: FIRST_LIFTED_RATE.max(2.0 * per_second), trial: None });
+    }
+}
+
+/// The drainer's recent observations, from which it revises the estimate.
+#[derive(Debug, Default)]
+pub(super) struct RateSearch {
+    /// When the requests that have lately succeeded began.
+    successes: VecDeque<Time>,
+    /// The microseconds over which they are counted: a second, or one answer if that takes longer.
+    period: i64,
     last_cut: Option<Cut>,
-    changed_at: Time,
-    errors: Errors,
+    grown_at: Time,
+    /// A running sum of rejections beyond the tolerated share, which never goes below zero.
+    excess: f32,
 }
 
 #[derive(Debug, Clone, Copy)]
 struct Cut {
     at: Time,
-    rate_before: Option<f32>,
-    /// How many of the requests in the second before it were answered.
-    answered: usize,
+    before: Option<Limit>,
+    /// A quota goes on rejecting until its period is over, and so do busy workers. Until then nothing is learnt.
+    counts_from: Time,
 }
 
-/// The errors since the last cut.
-#[derive(Debug, Default)]
-struct Errors {
-    failed: f32,
-    answered: f32,
-    /// A running sum of errors beyond the tolerated share, which never goes below zero.
-    excess: f32,
-}
+impl RateSearch {
+    /// Whether it has seen rejections that a new search would not know of.
+    pub fn has_evidence(&self) -> bool {
+        self.excess > 0.0 || self.last_cut.is_some()
+    }
 
-impl Rate {
-    pub fn new(capacity: &Capacity, now: Time) -> Self {
-        Self {
-            per_second: capacity.rate,
-            calm_seconds: capacity.calm_seconds,
-            error_floor: capacity.error_floor,
-            answered: VecDeque::new(),
-            last_cut: None,
-            changed_at: now,
-            errors: Errors::default(),
+    pub fn observe(
+        &mut self,
+        mut estimate: RateEstimate,
+        outcome: &Outcome,
+        answer_micros: i64,
+        is_flaky: bool,
+    ) -> RateEstimate {
+        self.period = answer_micros.max(MICROS);
+        // With so few successes, a second trial would take long to show what the first has.
+        if is_flaky && estimate.is_futile(outcome.ended_at) {
+            return RateEstimate { limit: None, ..estimate };
+        }
+        if let Some(limit @ Limit { trial: None, .. }) = &mut estimate.limit {
+            limit.per_second += LIFT_STEP;
+        }
+        if outcome.verdict == Verdict::Delivered {
+            self.observe_success(&mut estimate, outcome);
+        } else if outcome.verdict.is_rejection()
+            && self.last_cut.is_none_or(|cut| outcome.started_at >= cut.counts_from)
+        {
+            self.observe_rejection(&mut estimate, outcome.ended_at);
+        }
+        estimate.limit.take_if(|limit| limit.per_second >= HIGHEST_RATE);
+        estimate
+    }
+
+    fn observe_success(&mut self, estimate: &mut RateEstimate, outcome: &Outcome) {
+        let (began, now) = (outcome.started_at, outcome.ended_at);
+        while self.successes.pop_front_if(|began| began.plus_micros(3 * self.period) < now).is_some() {}
+        self.successes.push_back(began);
+        self.excess = (self.excess - tolerance(estimate, now)).max(0.0);
+        let Some(Limit { per_second, trial: Some(trial) }) = &mut estimate.limit else { return };
+        match &mut self.last_cut {
+            // Rejections come back sooner than the answers to the requests that were taken with them.
+            Some(cut) if began <= cut.at => {
+                if now <= cut.at.plus_micros(2 * self.period) {
+                    cut.counts_from = cut.at.plus_micros(self.period);
+                    let cut = *cut;
+                    estimate.limit = Some(self.limit_after(cut));
+                }
+                return;
+            }
+            Some(cut) => cut.counts_from = cut.counts_from.min(began),
+            None => {}
+        }
+        if *per_second <= trial.proven {
+            trial.strikes = (trial.strikes - STRIKES_FORGIVEN).max(0.0);
+            trial.requests = if trial.strikes > 0.0 { trial.requests + 1.0 } else { 0.0 };
+        }
+        if now >= self.grown_at.plus(1) {
+            *per_second *= 1.0 + (FIRST_GROWTH * 2_f32.powf(trial.calm_seconds as f32 / 2.0)).min(1.0);
+            (trial.calm_seconds, self.grown_at) = ((trial.calm_seconds + 1).min(SECONDS_TO_FULL_GROWTH), now);
         }
     }
 
-    pub fn observe(&mut self, outcome: &Outcome) {
-        // A limiter that counts by the second goes on refusing until that second is over.
-        let is_current = self.last_cut.is_none_or(|cut| outcome.started_at >= cut.at.plus(1));
-        match outcome.verdict {
-            Verdict::Answered => self.observe_answer(outcome, is_current),
-            Verdict::NotSent => {}
-            _ if !is_current => {}
-            Verdict::RateLimited => self.cut(outcome.ended_at),
-            _ if outcome.pause_seconds.is_some() => self.cut(outcome.ended_at),
-            Verdict::Unavailable | Verdict::TimedOut | Verdict::Unreachable => self.observe_error(outcome),
-        }
-    }
-
-    fn observe_answer(&mut self, outcome: &Outcome, is_current: bool) {
-        let now = outcome.ended_at;
-        while self.answered.pop_front_if(|started_at| started_at.plus(1) < now).is_some() {}
-        self.answered.push_back(outcome.started_at);
-        if is_current {
-            self.errors.answered += 1.0;
-            self.errors.excess = (self.errors.excess - self.tolerance()).max(0.0);
-        }
-        // Refusals come back sooner than the answers to the requests that were taken with them.
-        let is_before = |cut: &&mut Cut| (cut.at.plus(-1)..cut.at).contains(&outcome.started_at);
-        if let Some(cut) = self.last_cut.as_mut().filter(is_before) {
-            cut.answered += 1;
-            return self.apply_cut();
-        }
-        let is_calm = is_current && self.errors.excess == 0.0 && now >= self.changed_at.plus(1);
-        if let Some(rate) = self.per_second.filter(|_| is_calm) {
-            let growth = (0.01 * 2_f32.powf(self.calm_seconds as f32 / 2.0)).min(1.0);
-            self.per_second = Some(rate * (1.0 + growth)).filter(|rate| *rate < HIGHEST_RATE);
-            self.calm_seconds = (self.calm_seconds + 1).min(SECONDS_TO_FULL_GROWTH);
-            self.changed_at = now;
-        }
-    }
-
-    fn observe_error(&mut self, outcome: &Outcome) {
-        self.errors.failed += 1.0;
-        self.errors.excess += 1.0 - self.tolerance();
-        if self.errors.excess < EXCESS_ERRORS {
+    fn observe_rejection(&mut self, estimate: &mut RateEstimate, now: Time) {
+        let Some(Limit { per_second, trial: Some(trial) }) = &mut estimate.limit else {
+            self.excess += 1.0 - tolerance(estimate, now);
+            if self.excess >= EXCESS_TO_CUT + EXCESS_FOR_FLAKINESS * estimate.error_floor(now) {
+                self.cut(estimate, now);
+            }
             return;
+        };
+        if *per_second > trial.proven {
+            return self.cut(estimate, now);
         }
-        // Errors at a rate that the receiver has just been seen to take are not about load.
-        let is_under_capacity =
-            self.last_cut.zip(self.per_second).is_some_and(|(cut, rate)| rate <= cut.answered as f32);
-        if is_under_capacity && self.errors.answered > 0.0 {
-            self.error_floor = (self.errors.failed / (self.errors.failed + self.errors.answered)).min(0.8);
-            self.lift();
-        } else {
-            self.cut(outcome.ended_at);
+        (trial.strikes, trial.requests, self.grown_at) = (trial.strikes + 1.0, trial.requests + 1.0, now);
+        let (per_second, trial) = (*per_second, *trial);
+        if trial.strikes.round() >= STRIKES_TO_LIFT {
+            estimate.lift(per_second, trial, now);
+        } else if trial.strikes.round() == STRIKES_TO_CUT_AGAIN && per_second >= RATE_TO_CUT_AGAIN {
+            self.cut(estimate, now);
         }
     }
 
-    fn tolerance(&self) -> f32 {
-        self.error_floor + ERROR_MARGIN
+    fn cut(&mut self, estimate: &mut RateEstimate, now: Time) {
+        let cut = Cut { at: now, before: estimate.limit, counts_from: now.plus_micros(self.period) };
+        (self.last_cut, self.grown_at, self.excess) = (Some(cut), cut.counts_from, 0.0);
+        estimate.limit = Some(self.limit_after(cut));
     }
 
-    fn cut(&mut self, now: Time) {
-        let answered = self.answered.iter().filter(|started_at| started_at.plus(1) >= now).count();
-        self.last_cut = Some(Cut { at: now, rate_before: self.per_second, answered });
-        // It is tried for a whole second after the one that does not count.
-        (self.changed_at, self.errors) = (now.plus(1), Errors::default());
-        self.apply_cut();
+    fn limit_after(&self, Cut { at, before, .. }: Cut) -> Limit {
+        let taken = self.taken_before(at);
+        let rate_before = before.map_or(f32::MAX, |before| before.per_second);
+        let per_second = taken.map_or(BLIND_RATE, |taken| HEADROOM * taken).min(LEAST_CUT * rate_before);
+        let trial = before.and_then(|before| before.trial).unwrap_or_default();
+        let calm_seconds = match taken {
+            None => SECONDS_TO_FULL_GROWTH,
+            Some(_) if per_second < DEEP_CUT * rate_before => SECONDS_TO_BRISK_GROWTH,
+            Some(_) => 0,
+        };
+        Limit { per_second, trial: Some(Trial { proven: per_second / HEADROOM, calm_seconds, ..trial }) }
     }
 
-    fn apply_cut(&mut self) {
-        let Some(Cut { rate_before, answered, .. }) = self.last_cut else { return };
-        let taken = 0.9 * answered as f32;
-        let rate = rate_before.map_or(taken, |before| taken.min(0.85 * before));
-        self.per_second = Some(rate.max(LOWEST_RATE));
-        // Only a small cut from a steady rate shows a ceiling to creep up on.
-        let shows_ceiling = rate_before.is_some_and(|before| rate >= 0.4 * before) && answered > 0;
-        self.calm_seconds = if shows_ceiling { 0 } else { SECONDS_TO_FULL_GROWTH };
+    /// How many requests a second the receiver took in the period before `time`, if it took any.
+    fn taken_before(&self, time: Time) -> Option<f32> {
+        let period = time.plus_micros(-self.period)..=time;
+        let count = self.successes.iter().filter(|began| period.contains(began)).count();
+        (count > 0).then(|| count as f32 * MICROS as f32 / self.period as f32)
     }
+}
 
-    pub fn lift(&mut self) {
-        (self.per_second, self.last_cut, self.errors) = (None, None, Errors::default());
-    }
+fn tolerance(estimate: &RateEstimate, now: Time) -> f32 {
+    (estimate.error_floor(now) + CHANCE).min(1.0)
 }

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Event, Trigger, is_default};
 use crate::rules::{
-    flow::fingerprint,
+    flow::{RecoveryId, fingerprint},
     ids::{self, DeliveryId, WebhookId},
     model::AttemptTask,
     time::Time,
@@ -26,6 +26,32 @@ pub struct BacklogEntry {
     /// Whether it says "this delivery's turn has come", for whichever step the delivery has reached.
     #[serde(default, skip_serializing_if = "is_default")]
     pub is_turn: bool,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub lane: Lane,
+}
+
+/// The drainer serves the lanes in this order, after tests and resends.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Lane {
+    /// First attempts, and retries that would be lost by waiting.
+    #[default]
+    First,
+    /// Other retries, and types that keep failing.
+    Retry,
+    Extra(Extra),
+}
+
+/// An attempt that the schedule did not ask for, and which spends none of its steps.
+///
+/// Such attempts are made only by the drainer, so none is ever open beside another of its delivery.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct Extra {
+    /// The lowest goes first.
+    pub rank: Time,
+    /// How many attempts its delivery had had. An early attempt is void once there has been another.
+    pub after_attempts: u32,
+    pub recovery: Option<RecoveryId>,
 }
 
 impl BacklogEntry {
@@ -39,7 +65,20 @@ impl BacklogEntry {
             event_type: fingerprint(&event.event_type),
             ordering_key: is_ordered.then(key),
             is_turn: false,
+            lane: Lane::First,
         }
+    }
+
+    pub fn extra(&self) -> Option<Extra> {
+        match self.lane {
+            Lane::Extra(extra) => Some(extra),
+            Lane::First | Lane::Retry => None,
+        }
+    }
+
+    /// The details, if it is a pending delivery's attempt ahead of its schedule.
+    pub fn early(&self) -> Option<Extra> {
+        self.extra().filter(|_| self.task.trigger == Trigger::Retry)
     }
 
     /// The place of `event` among those with its ordering key, if `webhook` takes it in order.

@@ -7,7 +7,8 @@
 //! - The **token** is random for each message, and is the same when that message comes again. The delivery notes
 //!   the token that raised its step (`stepped_by`). Only a message with that token queues the next retry, so two
 //!   messages for one step do not start two chains of retries, while one that died after recording finishes its
-//!   work when it returns. A resend has no step; it is known as done by its token in the attempt log.
+//!   work when it returns. A resend has no step; it is known as done by its token in the attempt log. Nor has an
+//!   early attempt, which is void once the log has grown.
 //! - The **revision** rises with each write, and each write is conditional on the revision that was read. A writer
 //!   that loses reads the delivery again, and applies its change to that.
 //!
@@ -30,6 +31,9 @@ const ATTEMPTS_KEPT: usize = 50;
 const ATTEMPTS_WITH_HEADERS: usize = 5;
 /// Room for `{"received": true}` and its like.
 const BRIEF_ANSWER_BYTES: usize = 40;
+
+/// Seconds before a retry in which no early attempt starts. A retry can start a second early, and clocks differ.
+const EARLY_MARGIN: i64 = 2;
 
 /// Where a delivery stands.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
@@ -126,7 +130,7 @@ pub struct Delivery {
     /// How many scheduled attempts have been made: the first, and the retries.
     #[serde(default, skip_serializing_if = "is_default")]
     pub step: u32,
-    /// How many of those met an overloaded or unreachable receiver, and used up no wait of the retry schedule.
+    /// How many of those used up no wait of the retry schedule, because Hookwell had held them back.
     #[doc(hidden)]
     #[serde(default, skip_serializing_if = "is_default")]
     pub excused: u32,
@@ -247,6 +251,32 @@ impl Delivery {
             (Some(_), _) if self.status == Status::Skipped => self.end(Status::Failed, now),
             (Some(_), _) => {}
         }
+        self.log(attempt);
+    }
+
+    /// Logs an attempt that came ahead of the schedule. If it failed, the schedule stays as it was.
+    #[doc(hidden)]
+    pub fn record_early(&mut self, attempt: &Attempt, now: Time) {
+        if attempt.error.is_none() {
+            self.end(Status::Success, now);
+        }
+        self.log(attempt);
+    }
+
+    /// How many of its attempts used up no wait of its schedule.
+    #[doc(hidden)]
+    pub fn extra_attempts(&self) -> u32 {
+        self.attempt_count().saturating_sub(self.step) + self.excused
+    }
+
+    /// Whether an early attempt may start at `time`: it has failed, and its next retry cannot be starting too.
+    #[doc(hidden)]
+    pub fn may_go_early(&self, time: Time) -> bool {
+        self.next_trigger() == super::Trigger::Retry
+            && self.next_attempt_at().is_some_and(|due| time.plus(EARLY_MARGIN) < due)
+    }
+
+    fn log(&mut self, attempt: &Attempt) {
         self.attempts.push(Attempt { number: self.attempt_count() + 1, ..attempt.clone() });
         for older in self.attempts.iter_mut().rev().skip(ATTEMPTS_WITH_HEADERS) {
             (older.request_headers, older.response_headers) = Default::default();

@@ -1,16 +1,14 @@
-//! How a receiver is doing: its latest attempt, how long it has been failing, and its flow state.
+//! How a receiver is doing: its latest attempt, how long it has been failing, and what the scheduler knows of it.
 
 use serde::{Deserialize, Serialize};
 
-use super::{Failure, is_default};
+use super::{Failure, HealthAlert, is_default};
 use crate::rules::{
-    flow::{Capacity, Cause, Flow, Outcome, Verdict},
+    flow::{Cause, EarlierFlow, EarlierStranded, FailingType, Outcome, RateEstimate, ReceiverState},
     time::{DAY, Time},
 };
 
 const FAILING_LIMIT: i64 = 5 * DAY;
-/// Seconds of nothing but failures before `webhook.failing` is raised.
-const ALERT_AFTER: i64 = 15 * 60;
 /// For how many seconds a backlog under the user's own limits counts, after a drainer last saw it.
 const BACKED_UP_FOR: i64 = 60;
 /// Results that change nothing but the time are written this often, so no item gets hot.
@@ -41,13 +39,6 @@ pub struct LastError {
     pub at: Time,
 }
 
-/// A `webhook.failing`, or with `recovered_at` the `webhook.recovered` that follows it.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-pub struct HealthAlert {
-    pub failing_since: Time,
-    pub recovered_at: Option<Time>,
-}
-
 /// An open circuit breaker, as format 1 stored it.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub struct Breaker {
@@ -55,17 +46,6 @@ pub struct Breaker {
     pub since: Time,
     /// When the next probe may start.
     pub probe_at: Time,
-}
-
-/// Deliveries that an outage has left waiting for a distant retry.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-pub struct Stranded {
-    /// When the oldest of them was accepted.
-    pub accepted_since: Time,
-    /// When the first of them failed.
-    pub failed_since: Time,
-    /// Whether more than one attempt has failed. A single failure among answers is no outage.
-    pub is_outage: bool,
 }
 
 /// Something that a sender has learnt about a receiver.
@@ -76,8 +56,6 @@ pub enum Signal {
         last: LastDelivery,
         outcome: Outcome,
         is_test: bool,
-        /// When the delivery was accepted, if it should go out again as soon as the receiver is back.
-        strands: Option<Time>,
     },
     /// The answer to a request is late.
     Overdue {
@@ -86,7 +64,10 @@ pub enum Signal {
     },
     /// More deliveries are due than the receiver is known to take.
     Saturated(Time),
-    Learnt(Capacity, Time),
+    RateFound(RateEstimate, Cause, Time),
+    /// A request of this type starts while the backlog is held.
+    Probe(u32, Time),
+    CatchUpQueued,
     /// Someone wants a held webhook tried now.
     Retry(Time),
     /// Deliveries are waiting under the user's own limits.
@@ -104,7 +85,7 @@ impl Tally {
     }
 }
 
-/// A receiver's state.
+/// How a receiver is doing.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Health {
@@ -114,16 +95,20 @@ pub struct Health {
     pub last: Option<LastDelivery>,
     #[doc(hidden)]
     #[serde(skip_serializing_if = "is_default")]
-    pub flow: Flow,
-    #[doc(hidden)]
-    #[serde(skip_serializing_if = "is_default")]
-    pub stranded: Option<Stranded>,
+    pub receiver: ReceiverState,
+    #[serde(rename = "flow", skip_serializing)]
+    earlier_flow: Option<EarlierFlow>,
+    #[serde(rename = "stranded", skip_serializing)]
+    earlier_stranded: Option<EarlierStranded>,
     #[doc(hidden)]
     #[serde(skip_serializing_if = "is_default")]
     pub last_error: Option<LastError>,
     /// The `webhook.failing` that was raised, until its `webhook.recovered` has been too.
     #[serde(skip_serializing_if = "is_default")]
     alert: Option<HealthAlert>,
+    /// The same for its failing types.
+    #[serde(skip_serializing_if = "is_default")]
+    type_alert: Option<HealthAlert>,
     #[serde(skip_serializing_if = "is_default")]
     backed_up_at: Option<Time>,
     /// An open breaker, as format 1 may have stored it. The scheduler takes it for an outage.
@@ -140,88 +125,92 @@ pub struct Health {
 impl Health {
     /// The state as it applies to a webhook's revision: an edit gives the receiver a fresh start.
     pub fn for_revision(mut self, webhook_revision: u32) -> Self {
-        if self.webhook_revision != webhook_revision {
-            let Self { version, last, last_error, alert, stranded, .. } = self;
-            return Self { version, last, last_error, alert, stranded, webhook_revision, ..Self::default() };
+        let (flow, stranded) = (self.earlier_flow.take(), self.earlier_stranded.take());
+        if flow.is_some() || stranded.is_some() || self.breaker.is_some() {
+            self.receiver = ReceiverState::from_earlier(flow.unwrap_or_default(), stranded, self.breaker);
         }
-        if let Some(breaker) = self.breaker {
-            self.flow.hold(breaker.since, breaker.probe_at);
+        if self.webhook_revision == webhook_revision {
+            return self;
         }
-        self
+        let Self { version, last, last_error, alert, type_alert, receiver, .. } = self;
+        let receiver = receiver.after_an_edit();
+        Self { version, last, last_error, alert, type_alert, receiver, webhook_revision, ..Self::default() }
     }
 
     #[doc(hidden)]
     pub fn apply(&mut self, signal: &Signal) {
         self.breaker = None;
         match *signal {
-            Signal::Attempt { ref error, last, outcome, is_test, strands } => {
+            Signal::Attempt { ref error, last, ref outcome, is_test } => {
                 let LastDelivery { http_status, at, .. } = last;
                 self.last_error = error.clone().map(|failure| LastError { failure, http_status, at });
-                self.backed_up_at.take_if(|seen| seen.plus(BACKED_UP_FOR) <= at);
-                let window = if is_test {
-                    0
-                } else if self.flow.is_calm(at) {
-                    CALM_SECONDS
-                } else {
-                    1
-                };
-                self.writes = self.writes.add_one(window, at);
-                if last.succeeded {
-                    self.failing_since = None;
-                } else if !is_test {
-                    self.failing_since = Some(self.failing_since(last.at).unwrap_or(last.at));
-                }
-                self.last = Some(last);
-                if last.succeeded || !is_test {
-                    self.flow.observe(&outcome);
-                    self.note_stranded(&outcome, strands);
-                }
+                self.observe_attempt(last, outcome, is_test);
             }
             Signal::Overdue { started_at, now } => {
                 let overtakes = |last: LastDelivery| {
                     let began = last.at.plus_micros(-1_000 * i64::from(last.duration_ms));
-                    last.http_status.is_some() && began >= started_at.plus_micros(OVERTAKING_MICROS)
+                    last.succeeded && began >= started_at.plus_micros(OVERTAKING_MICROS)
                 };
                 if !self.last.is_some_and(overtakes) {
-                    self.flow.throttle(Cause::SlowAnswers, now);
+                    self.receiver.slow_down(Cause::SlowAnswers, now);
                 }
             }
-            Signal::Saturated(now) => self.flow.throttle(Cause::SlowAnswers, now),
-            Signal::Learnt(capacity, now) => self.flow.learn(capacity, now),
-            Signal::Retry(now) => self.flow.probe_now(now),
+            Signal::Saturated(now) => self.receiver.slow_down(Cause::SlowAnswers, now),
+            Signal::RateFound(rate, cause, now) => self.receiver.learn_rate(rate, cause, now),
+            Signal::Probe(event_type, now) => self.receiver.start_probe(event_type, now),
+            Signal::CatchUpQueued => self.receiver.catch_up = None,
+            Signal::Retry(now) => self.receiver.probe_now(now),
             Signal::BackedUp(now) => self.backed_up_at = Some(now),
-            Signal::Raised(alert) => self.alert = Some(alert).filter(|alert| alert.recovered_at.is_none()),
-        }
-        if let (Some(alert), Some(last)) = (&mut self.alert, self.last.filter(|last| last.succeeded)) {
-            alert.recovered_at.get_or_insert(last.at);
+            Signal::Raised(ref alert) => self.note_raised(alert.clone()),
         }
     }
 
-    fn note_stranded(&mut self, outcome: &Outcome, strands: Option<Time>) {
-        self.stranded = match (outcome.verdict, self.stranded) {
-            (Verdict::Answered, _) => None,
-            (_, Some(known)) => Some(Stranded {
-                accepted_since: strands.map_or(known.accepted_since, |at| at.min(known.accepted_since)),
-                is_outage: true,
-                ..known
-            }),
-            (_, None) => strands.map(|accepted_since| Stranded {
-                accepted_since,
-                failed_since: outcome.started_at,
-                is_outage: self.flow.is_probing(),
-            }),
+    fn observe_attempt(&mut self, last: LastDelivery, outcome: &Outcome, is_test: bool) {
+        self.backed_up_at.take_if(|seen| seen.plus(BACKED_UP_FOR) <= last.at);
+        let is_calm = self.receiver.restriction(last.at).is_none() && !self.receiver.is_in_outage();
+        let window = if is_test {
+            0
+        } else if is_calm {
+            CALM_SECONDS
+        } else {
+            1
         };
+        self.writes = self.writes.add_one(window, last.at);
+        if last.succeeded {
+            self.failing_since = None;
+            self.receiver.observe(outcome);
+            for alert in self.alert.iter_mut().chain(&mut self.type_alert) {
+                alert.observe_success(&outcome.event_type, &self.receiver, last.at);
+            }
+        } else if !is_test {
+            self.failing_since = Some(self.failing_since(last.at).unwrap_or(last.at));
+            self.receiver.observe(outcome);
+        }
+        self.last = Some(last);
+    }
+
+    fn note_raised(&mut self, mut alert: HealthAlert) {
+        let raised = if alert.event_types.is_empty() { &mut self.alert } else { &mut self.type_alert };
+        if alert.recovered_at.is_some() {
+            *raised = None;
+            return;
+        }
+        // Another sender may have stored a success while the alert was being raised.
+        if let Some(last) = self.last.filter(|last| last.succeeded) {
+            let event_type = alert.event_types.first().cloned().unwrap_or_default();
+            alert.observe_success(&event_type, &self.receiver, last.at);
+        }
+        *raised = Some(alert);
     }
 
     /// Whether the difference from what is stored is worth a write.
     #[doc(hidden)]
-    pub fn is_worth_storing(&self, stored: &Self) -> bool {
+    pub fn is_worth_storing(&self, stored: &Self, now: Time) -> bool {
         let status = |health: &Self| health.last.map(|last| (last.succeeded, last.http_status));
         status(self) != status(stored)
             || self.failing_since != stored.failing_since
-            || self.stranded != stored.stranded
-            || self.alert != stored.alert
-            || self.flow.differs_in_effect(&stored.flow)
+            || (&self.alert, &self.type_alert) != (&stored.alert, &stored.type_alert)
+            || self.receiver.differs_in_effect(&stored.receiver, now)
             || (self.writes != stored.writes && self.writes.1 <= WRITES_A_SECOND)
     }
 
@@ -232,13 +221,19 @@ impl Health {
 
     /// The next alert to raise unless something changes, and when.
     pub(crate) fn next_alert(&self, now: Time) -> Option<(Time, HealthAlert)> {
-        match self.alert {
-            Some(alert) => Some((alert.recovered_at?, alert)),
-            None => {
-                let failing_since = self.failing_since(now)?;
-                Some((failing_since.plus(ALERT_AFTER), HealthAlert { failing_since, recovered_at: None }))
-            }
-        }
+        let for_webhook = HealthAlert::next_for_webhook(self.alert.as_ref(), self.wholly_failing_since(now));
+        let for_types = HealthAlert::next_for_types(self.type_alert.as_ref(), &self.receiver, now);
+        for_webhook.into_iter().chain(for_types).min_by_key(|(at, _)| *at)
+    }
+
+    /// As `failing_since`, unless only types have failed that are known to fail while others succeed.
+    pub(crate) fn wholly_failing_since(&self, now: Time) -> Option<Time> {
+        self.failing_since(now)
+            .filter(|_| self.receiver.is_in_outage() || self.failing_types(now).next().is_none())
+    }
+
+    pub(crate) fn failing_types(&self, now: Time) -> impl Iterator<Item = &FailingType> {
+        self.receiver.failing_types(now)
     }
 
     pub(crate) fn due_alert(&self, now: Time) -> Option<HealthAlert> {
@@ -247,7 +242,7 @@ impl Health {
 
     /// Whether deliveries may be going out more slowly than they come in.
     pub(crate) fn may_be_slowed(&self, now: Time) -> bool {
-        self.flow.restriction(now).is_some()
+        self.receiver.restriction(now).is_some()
             || self.backed_up_at.is_some_and(|at| now < at.plus(BACKED_UP_FOR))
     }
 

@@ -12,6 +12,7 @@ mod draft;
 mod event;
 mod event_type;
 pub(crate) mod health;
+mod health_alert;
 mod secrets;
 mod settings;
 mod task;
@@ -23,7 +24,7 @@ pub use api_key::{ApiKey, Permission, key_hash};
 pub use attempt::HeaderLines;
 pub use attempt::{Attempt, Failure, FailureKind, Trigger};
 #[doc(hidden)]
-pub use backlog_entry::BacklogEntry;
+pub use backlog_entry::{BacklogEntry, Extra, Lane};
 #[doc(hidden)]
 pub use credentials::{Auth, AuthType, ClientAuth, Tls};
 pub use delivery::{Delivery, Disabling, Format, Status};
@@ -36,7 +37,9 @@ pub use event::{Context, Event, EventSummary, Origin};
 pub use event_type::EventType;
 pub use health::{Breaker, Health, LastDelivery};
 #[doc(hidden)]
-pub use health::{HealthAlert, LastError, Signal, Stranded};
+pub use health::{LastError, Signal};
+#[doc(hidden)]
+pub use health_alert::HealthAlert;
 #[doc(hidden)]
 pub use secrets::Secrets;
 #[doc(hidden)]

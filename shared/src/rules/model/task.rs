@@ -24,7 +24,7 @@ pub enum Task {
     /// Work through a webhook's backlog.
     #[doc(hidden)]
     Drain(DrainTask),
-    /// Go through the next part of a webhook's pending deliveries.
+    /// Go through the next part of a webhook's deliveries.
     #[doc(hidden)]
     Sweep(SweepTask),
     /// Send the next part of a tenant's events to a webhook again.
@@ -63,17 +63,22 @@ pub struct SweepTask {
     pub since: Time,
     pub until: Time,
     pub cursor: Option<String>,
+    /// The same for all of its steps, so that a repeated step sends nothing twice.
+    #[serde(default)]
+    pub token: u32,
 }
 
-/// What a sweep does to the pending deliveries.
+/// What a sweep does.
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Sweep {
-    /// Makes them due.
+    /// Gives each pending delivery an early attempt.
     Retry,
-    /// Makes those due that found the receiver down since this time.
+    /// The same for those that have failed since this time.
     RetryAfterOutage(Time),
-    /// Saves them from expiring while they wait in the backlog.
+    /// Gives each failed or skipped delivery one more attempt. Someone asked for that at this time.
+    Recover(Time),
+    /// Saves pending deliveries from expiring while they wait in the backlog.
     Keep,
 }
 
@@ -120,6 +125,12 @@ impl AttemptTask {
     /// A task with a fresh token.
     pub fn new(delivery: DeliveryId, trigger: Trigger, step: u32, due: Time) -> Self {
         Self { delivery, trigger, step, due, token: rand::random() }
+    }
+}
+
+impl SweepTask {
+    pub fn new(webhook: WebhookId, action: Sweep, since: Time, until: Time) -> Self {
+        Self { webhook, action, since, until, cursor: None, token: rand::random() }
     }
 }
 

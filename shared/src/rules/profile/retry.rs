@@ -6,7 +6,6 @@ use crate::{
     Result,
     rules::{
         error::require,
-        flow::Verdict,
         input::{self, or_default},
         model::Delivery,
         time::{HOUR, Time},
@@ -16,10 +15,6 @@ use crate::{
 /// The Standard Webhooks schedule.
 const DEFAULT_SCHEDULE: [u32; 9] = [5, 300, 1_800, 7_200, 18_000, 36_000, 50_400, 72_000, 86_400];
 
-/// How many of a delivery's attempts an adaptive policy excuses.
-const MAX_EXCUSED: u32 = 30;
-const LONGEST_EXCUSED_WAIT: i64 = 15;
-
 /// What follows a failure.
 #[derive(Debug, Clone, Default, Serialize, Deserialize, utoipa::ToSchema)]
 #[serde(from = "WrittenPolicy")]
@@ -28,14 +23,14 @@ pub struct RetryPolicy {
     pub schedule: Option<Vec<u32>>,
     /// Each wait varies at random by up to this much either way, from 0 to 50.
     pub jitter_percent: u32,
-    /// No retry is scheduled later than this after the first attempt.
+    /// No retry starts later than this after the first attempt.
     pub window_seconds: Option<u32>,
     /// Whether the receiver's `Retry-After` can lengthen a wait, up to an hour.
     pub honour_retry_after: bool,
     /// Whether 410 Gone disables the webhook.
     pub disable_on_gone: bool,
-    /// Whether an overloaded or unreachable receiver costs a delivery no step of the schedule, up to 30 times,
-    /// and what failed during an outage goes out when the outage ends.
+    /// Whether a delivery that meets an outage gets early attempts, during it and when it ends. They use up no step
+    /// of the schedule.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub adaptive: bool,
 }
@@ -50,7 +45,7 @@ pub(super) struct WrittenPolicy {
     /// Each wait varies at random by up to this much either way, from 0 to 50.
     #[serde(default, deserialize_with = "or_default")]
     jitter_percent: u32,
-    /// No retry is scheduled later than this after the first attempt.
+    /// No retry starts later than this after the first attempt.
     window_seconds: Option<u32>,
     /// Whether the receiver's `Retry-After` can lengthen a wait, up to an hour.
     #[serde(default, deserialize_with = "or_default")]
@@ -58,8 +53,8 @@ pub(super) struct WrittenPolicy {
     /// Whether 410 Gone disables the webhook.
     #[serde(default, deserialize_with = "or_default")]
     disable_on_gone: bool,
-    /// Whether an overloaded or unreachable receiver costs a delivery no step of the schedule, up to 30 times,
-    /// and what failed during an outage goes out when the outage ends.
+    /// Whether a delivery that meets an outage gets early attempts, during it and when it ends. They use up no step
+    /// of the schedule.
     #[serde(default, deserialize_with = "or_default", skip_serializing_if = "std::ops::Not::not")]
     adaptive: bool,
     /// Whether each attempt goes at its time, through outages and pauses. It overrules `adaptive`. A `PUT` that
@@ -152,40 +147,19 @@ impl RetryPolicy {
         let steps = delivery.step - delivery.restart.map_or(0, |restart| restart.step);
         let wait = f64::from(*self.schedule().get(steps.saturating_sub(delivery.excused) as usize)?);
         let wait = (wait * (1.0 + chance * f64::from(self.jitter_percent) / 100.0)).round() as i64;
-        self.after_wait(delivery, wait, retry_after, now)
-    }
-
-    /// When to try again if the failure is to spend no step of the schedule.
-    ///
-    /// A request that timed out may have been handled, so it is excused only during an outage.
-    #[doc(hidden)]
-    pub fn excuse(
-        &self,
-        delivery: &Delivery,
-        verdict: Verdict,
-        is_outage: bool,
-        retry_after: Option<i64>,
-        now: Time,
-    ) -> Option<Time> {
-        let is_excusable = verdict.is_transient() && (verdict != Verdict::TimedOut || is_outage);
-        if !(self.adaptive && is_excusable && delivery.excused < MAX_EXCUSED) {
-            return None;
-        }
-        self.after_wait(delivery, (1_i64 << delivery.excused).min(LONGEST_EXCUSED_WAIT), retry_after, now)
-    }
-
-    fn after_wait(
-        &self,
-        delivery: &Delivery,
-        wait: i64,
-        retry_after: Option<i64>,
-        now: Time,
-    ) -> Option<Time> {
         let wished = retry_after.filter(|_| self.honour_retry_after).unwrap_or(0).min(HOUR);
         let next = now.plus(wait.max(wished).max(1));
-        let first = delivery.attempts.first().map_or(now, |attempt| attempt.started_at);
-        let first = delivery.restart.map_or(first, |restart| restart.at);
-        self.window_seconds.is_none_or(|window| next <= first.plus(window)).then_some(next)
+        // The attempt that has just failed is not in the log yet, and may be the first.
+        let outlasts_window = self.window_seconds.is_some_and(|window| now.plus(window) < next);
+        (!outlasts_window && !self.is_past_window(delivery, next)).then_some(next)
+    }
+
+    /// Whether it is too late at `time` to start a retry of `delivery`.
+    #[doc(hidden)]
+    pub fn is_past_window(&self, delivery: &Delivery, time: Time) -> bool {
+        let first = delivery.attempts.first().map(|attempt| attempt.started_at);
+        let first = delivery.restart.map(|restart| restart.at).or(first);
+        self.window_seconds.zip(first).is_some_and(|(window, first)| first.plus(window) < time)
     }
 }
 
@@ -242,14 +216,6 @@ mod tests {
     fn a_webhooks_own_schedule_is_exact() {
         let own = policy().with_schedule(Some(&vec![7]));
         assert_eq!(own.next(&at_step(0, 0), None, 1.0, NOW), Some(NOW.plus(7)));
-        assert_eq!(own.excuse(&at_step(0, 0), Verdict::RateLimited, false, None, NOW), None);
-    }
-
-    #[test]
-    fn a_timeout_is_excused_only_in_an_outage_and_a_refusal_never() {
-        let is_excused =
-            |verdict, is_outage| policy().excuse(&at_step(0, 0), verdict, is_outage, None, NOW).is_some();
-        assert!(is_excused(Verdict::TimedOut, true) && !is_excused(Verdict::TimedOut, false));
-        assert!(!is_excused(Verdict::Answered, true));
+        assert!(!own.adaptive);
     }
 }

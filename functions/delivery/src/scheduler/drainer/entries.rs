@@ -4,12 +4,18 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 
 use hookwell_shared::{
     platform::store::entry_name,
-    rules::{flow::InFlight, model::BacklogEntry, time::Time},
+    rules::{
+        flow::{InFlight, RecoveryId},
+        model::BacklogEntry,
+        time::Time,
+    },
 };
 
-/// An entry that has been started. Nothing else with the same lock may start until it has finished.
+/// An entry that has been started. Nothing else with its lock or its delivery may start until it has finished.
 struct Running {
     lock: String,
+    delivery: String,
+    recovery: Option<RecoveryId>,
     payload_bytes: usize,
 }
 
@@ -39,8 +45,9 @@ impl Entries {
 
     fn locks(&self) -> HashSet<&str> {
         let given_up = self.failed.values().filter(|(_, tries)| *tries >= TRIES).map(|(lock, _)| &**lock);
-        let running = self.running.values().map(|running| &*running.lock);
-        running.chain(self.in_flight.iter().map(|in_flight| &*in_flight.lock)).chain(given_up).collect()
+        let running = self.running.values().flat_map(|running| [&*running.lock, &running.delivery]);
+        let in_flight = self.in_flight.iter().flat_map(|in_flight| [&*in_flight.lock, &in_flight.delivery]);
+        running.chain(in_flight).chain(given_up).collect()
     }
 
     pub fn is_locked(&self, entry: &BacklogEntry) -> bool {
@@ -77,13 +84,18 @@ impl Entries {
     /// The entries whose locks are free, oldest first. Some may share a lock.
     pub fn startable(&self) -> Vec<&BacklogEntry> {
         let locks = self.locks();
-        self.waiting.values().filter(|entry| !locks.contains(self.lock(entry))).collect()
+        let is_free = |entry: &&BacklogEntry| {
+            !locks.contains(self.lock(entry)) && !locks.contains(entry.task.delivery.as_str())
+        };
+        self.waiting.values().filter(is_free).collect()
     }
 
     pub fn start(&mut self, entry: &BacklogEntry, payload_bytes: usize) -> String {
         let name = entry_name(entry);
         self.waiting.remove(&name);
-        self.running.insert(name.clone(), Running { lock: self.lock(entry).into(), payload_bytes });
+        let (lock, delivery) = (self.lock(entry).into(), entry.task.delivery.to_string());
+        let recovery = entry.extra().and_then(|extra| extra.recovery);
+        self.running.insert(name.clone(), Running { lock, delivery, recovery, payload_bytes });
         name
     }
 
@@ -108,6 +120,12 @@ impl Entries {
         self.running.len()
     }
 
+    /// How many of those belong to a recovery of the same kind as `id`.
+    pub fn running_in(&self, id: RecoveryId) -> usize {
+        let recoveries = self.running.values().filter_map(|running| running.recovery);
+        recoveries.filter(|running| running.is_requested == id.is_requested).count()
+    }
+
     pub fn failed(&self) -> usize {
         self.failed.len()
     }
@@ -121,6 +139,7 @@ impl Entries {
         let own = self.running.iter().map(|(name, running)| InFlight {
             entry: name.clone(),
             lock: running.lock.clone(),
+            delivery: running.delivery.clone(),
             until,
         });
         own.chain(self.in_flight.iter().cloned()).collect()

@@ -20,7 +20,7 @@ const MARGIN: u32 = 3;
 const TERM: u32 = 5;
 const TRIES: usize = 8;
 
-pub(super) struct Lease<'a> {
+pub(super) struct LeaseHolder<'a> {
     backlog: &'a Backlog<'a>,
     clock: &'a Clock,
     holder: u32,
@@ -28,18 +28,18 @@ pub(super) struct Lease<'a> {
     pub state: DrainState,
 }
 
-impl<'a> Lease<'a> {
+impl<'a> LeaseHolder<'a> {
     /// `None` if another drainer has it.
     pub async fn acquire(
         backlog: &'a Backlog<'a>,
         clock: &'a Clock,
         task: &DrainTask,
-        timeout_seconds: u32,
+        request_seconds: u32,
     ) -> Result<Option<Self>> {
         let holder = rand::random();
         for _ in 0..TRIES {
             let (state, now) = (backlog.store.state().await?, clock.now());
-            match state.acquire(holder, task.token, now.plus(timeout_seconds + MARGIN + TERM), now) {
+            match state.acquire(holder, task.token, now.plus(request_seconds + MARGIN + TERM), now) {
                 Acquisition::Granted(mut state) => {
                     if backlog.store.revise_state(&mut state, now).await? {
                         return Ok(Some(Self { backlog, clock, holder, state }));
@@ -58,14 +58,14 @@ impl<'a> Lease<'a> {
         self.state.lease_of(self.holder)
     }
 
-    pub fn covers_a_request(&self, timeout_seconds: u32) -> bool {
-        self.until().is_some_and(|until| self.clock.now().plus(timeout_seconds + MARGIN) <= until)
+    pub fn covers_a_request(&self, request_seconds: u32) -> bool {
+        self.until().is_some_and(|until| self.clock.now().plus(request_seconds + MARGIN) <= until)
     }
 
     /// Renews it if need be, and says whether it is still this drainer's.
-    pub async fn keep(&mut self, timeout_seconds: u32) -> Result<bool> {
-        if !self.covers_a_request(timeout_seconds + 1) {
-            let until = self.clock.now().plus(timeout_seconds + MARGIN + TERM);
+    pub async fn keep(&mut self, request_seconds: u32) -> Result<bool> {
+        if !self.covers_a_request(request_seconds + 1) {
+            let until = self.clock.now().plus(request_seconds + MARGIN + TERM);
             self.write(self.state.renew(until)).await?;
         }
         Ok(self.until().is_some())

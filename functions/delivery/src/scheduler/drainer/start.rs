@@ -1,142 +1,23 @@
-//! Chooses the entries that may go now, and starts them.
-
-use std::collections::{HashMap, HashSet};
+//! Loads the entries that have been chosen, and starts them.
 
 use hookwell_shared::{
     Result,
-    platform::store::{End, Loaded, entry_name},
-    rules::{
-        flow::{Allowance, Limits, Open},
-        model::{AttemptTask, BacklogEntry, Status, Trigger},
-    },
+    platform::store::Loaded,
+    rules::model::{AttemptTask, BacklogEntry, Signal, Status},
 };
 
 use super::{
     Drainer,
-    work::{Action, Work},
+    webhook::request_seconds,
+    work::{Action, Start, Work},
 };
-use crate::attempt::{Job, NoRequest, Target};
-
-/// How many entries are loaded in one call. Each can have a payload of 350 KiB.
-const LOADED_AT_ONCE: usize = 32;
-/// No more are loaded while this many bytes of payloads are under way.
-const PAYLOAD_BYTES_AT_ONCE: usize = 12 << 20;
-/// How many entries from the middle, and how many from the end, are weighed as a probe.
-const PROBE_CANDIDATES: usize = 50;
-
-/// After this many attempts a delivery is the last choice as a probe, so that a long outage does not use up its retries.
-const PROBES_A_DELIVERY: u32 = 5;
-
-/// What the drainer can do next.
-pub(super) enum Choice {
-    Start(Vec<BacklogEntry>),
-    Wait(Allowance),
-    /// There is room, but no known entry can use it.
-    NothingKnown,
-}
-
-impl Target {
-    pub(super) fn limits(&self) -> Limits {
-        Limits {
-            rate_limit: self.webhook.rate_limit,
-            max_concurrency: self.webhook.max_concurrency,
-            timeout_seconds: self.timeout_seconds(),
-        }
-    }
-}
+use crate::attempt::{Job, NoRequest};
 
 impl Drainer<'_> {
-    /// The requests that count against the limits, with those that the drainer before may still have open.
-    fn open(&self) -> Open {
-        let (here, in_flight) = (self.traffic.open(), self.entries.in_flight.len());
-        if in_flight == 0 {
-            return here;
-        }
-        // That drainer may be in this same instance, so the counts cannot simply be added.
-        Open { total: here.total.max(in_flight + self.entries.running()), queued: here.queued.max(in_flight) }
-    }
-
-    fn allowance(&self, trigger: Trigger) -> Allowance {
-        match &self.receiver {
-            // A disabled webhook's deliveries need no request, and nor do a deleted one's.
-            Some(receiver)
-                if receiver.target.webhook.route.disabled.is_none() || trigger == Trigger::Test =>
-            {
-                let (flow, target) = (&receiver.health.current().flow, &receiver.target);
-                receiver.pacer.allowance(
-                    flow,
-                    &target.limits(),
-                    target.priority(trigger),
-                    self.open(),
-                    self.clock.now(),
-                )
-            }
-            _ => Allowance::Now(usize::MAX),
-        }
-    }
-
-    pub(super) fn choose(&mut self) -> Choice {
-        let room = self.share.requests().saturating_sub(self.entries.running()).min(LOADED_AT_ONCE);
-        if room == 0 || self.entries.payload_bytes() > PAYLOAD_BYTES_AT_ONCE {
-            return Choice::Wait(Allowance::AfterAnAnswer);
-        }
-        let mut startable = self.entries.startable();
-        if let Some(flow) = self.flow().filter(|flow| flow.is_probing()) {
-            startable.sort_by_key(|entry| {
-                let AttemptTask { trigger, step, .. } = entry.task;
-                (
-                    !trigger.is_interactive(),
-                    step >= PROBES_A_DELIVERY,
-                    flow.probe_rank(entry.event_type, step > 0),
-                )
-            });
-        }
-        let (mut chosen, mut wait, mut allowances) = (Vec::new(), None, HashMap::new());
-        let mut locks = HashSet::new();
-        for entry in startable {
-            let (trigger, lock) = (entry.task.trigger, self.entries.lock(entry));
-            if locks.contains(lock) {
-                continue;
-            }
-            match (*allowances.entry(trigger).or_insert_with(|| self.allowance(trigger)), wait) {
-                (Allowance::Now(count), _) if chosen.len() < count.min(room) => {
-                    locks.insert(lock);
-                    chosen.push(entry.clone());
-                }
-                (Allowance::Now(_), _) => break,
-                (Allowance::At(time), Some(Allowance::At(known))) if known <= time => {}
-                (_, Some(Allowance::AfterAnAnswer)) => {}
-                (refusal, _) => wait = Some(refusal),
-            }
-        }
-        let (open, now) = (self.open(), self.clock.now());
-        if let Some(receiver) = self.receiver.as_mut().filter(|_| wait.is_some()) {
-            receiver.is_backed_up = true;
-            receiver.is_saturated |= receiver.pacer.is_saturated(open, now);
-        }
-        match wait {
-            _ if !chosen.is_empty() => Choice::Start(chosen),
-            Some(refusal) => Choice::Wait(refusal),
-            None => Choice::NothingKnown,
-        }
-    }
-
-    /// Reads entries from the end of the backlog, and from a place in it that moves on with every probe.
-    pub(super) async fn read_probe_candidates(&mut self) -> Result<()> {
-        let (store, cursor) = (&self.backlog.store, self.lease.state.probe_cursor.take());
-        let (middle, newest) = tokio::try_join!(
-            store.ready(cursor.as_deref().map_or(End::Oldest, End::From), PROBE_CANDIDATES),
-            store.ready(End::Newest, PROBE_CANDIDATES),
-        )?;
-        self.lease.state.probe_cursor = middle.get(PROBE_CANDIDATES - 1).map(entry_name);
-        self.entries.add_waiting([middle, newest].concat());
-        Ok(())
-    }
-
     /// Loads the entries' deliveries with the webhook as it is now, and starts those that still may go.
     pub(super) async fn start(&mut self, chosen: Vec<BacklogEntry>) -> Result<()> {
         let wanted: Vec<_> = chosen.iter().map(|entry| (self.tenant, &entry.task.delivery)).collect();
-        let loaded = self.worker.service.store.load(&wanted).await?;
+        let loaded = self.service.store.load(&wanted).await?;
         if let Some(Loaded { webhook, .. }) = loaded.iter().flatten().flatten().next()
             && self.take_in_webhook(webhook.clone()).await?
         {
@@ -147,8 +28,9 @@ impl Drainer<'_> {
             let (action, payload_bytes) = match loaded {
                 Ok(Some(Loaded { delivery, event, .. })) => {
                     let payload_bytes = event.data.get().len();
-                    let job = Job { task: entry.task.clone(), event, delivery };
-                    let Some(action) = self.action_for(job, entry.is_turn) else { continue };
+                    let early_after = entry.early().map(|early| early.after_attempts);
+                    let job = Job { early_after, ..Job::new(entry.task.clone(), event, delivery) };
+                    let Some(action) = self.action_for(job, &entry) else { continue };
                     (action, payload_bytes)
                 }
                 Ok(None) => (Action::Forget, 0),
@@ -161,35 +43,49 @@ impl Drainer<'_> {
     }
 
     /// `None` if the job is a request that may not start after all.
-    fn action_for(&mut self, mut job: Job, is_turn: bool) -> Option<Action> {
-        let now = self.clock.now();
+    fn action_for(&mut self, mut job: Job, entry: &BacklogEntry) -> Option<Action> {
+        let (now, is_turn) = (self.service.clock.now(), entry.is_turn);
         if is_turn {
             let step = job.delivery.step;
             job.task = AttemptTask { trigger: job.delivery.next_trigger(), step, ..job.task };
         }
-        let webhook = self.receiver.as_ref().map(|receiver| &*receiver.target.webhook);
-        if let Some(reason) = job.needs_no_request(webhook, now) {
-            // A turn may stand in for the entry that made the last attempt, so it sees to what follows from that.
-            if is_turn && job.delivery.status != Status::Pending {
-                job.task.token = job.delivery.stepped_by.unwrap_or(job.task.token);
-            }
-            return Some(match reason {
-                NoRequest::Early if is_turn && job.delivery.stepped_by == Some(job.task.token) => {
-                    Action::Finish(job, NoRequest::Done)
-                }
-                reason => Action::Finish(job, reason),
-            });
+        let target = self.webhook.as_ref().map(|webhook| &webhook.target);
+        let reason = job.needs_no_request(target.map(|target| &*target.webhook), now);
+        let Some(reason) = reason.or_else(|| job.is_too_late(target?, now)) else {
+            return self.begin_attempt(job, entry).map(Action::Attempt);
+        };
+        // A turn may stand in for the entry that made the last attempt, so it sees to what follows from that.
+        if is_turn && job.delivery.status != Status::Pending {
+            job.task.token = job.delivery.stepped_by.unwrap_or(job.task.token);
         }
-        let trigger = if is_turn { Trigger::First } else { job.task.trigger };
-        let may_start = matches!(self.allowance(trigger), Allowance::Now(_));
-        let receiver = self.receiver.as_mut()?;
-        let target = receiver.target.clone();
-        if !(may_start && self.lease.covers_a_request(target.timeout_seconds())) {
+        Some(match reason {
+            NoRequest::NotDue if is_turn && job.delivery.stepped_by == Some(job.task.token) => {
+                Action::Finish(job, NoRequest::Done)
+            }
+            reason => Action::Finish(job, reason),
+        })
+    }
+
+    fn begin_attempt(&mut self, job: Job, entry: &BacklogEntry) -> Option<Start> {
+        let (webhook, candidate) = self.candidate(entry)?;
+        if !(self.may_start(entry) && self.lease.covers_a_request(request_seconds(&webhook.target))) {
             return None;
         }
-        receiver.pacer.start(&target.limits(), now);
-        self.lease.state.next_start = receiver.pacer.next_start();
-        let health = receiver.health.current().clone();
-        Some(Action::Attempt { job, target, health, started_at: now, request: self.traffic.start() })
+        let is_trusted = self.recovery_of(entry).is_some_and(|recovery| recovery.has_delivered());
+        let (webhook, started_at) = (self.webhook.as_mut()?, self.service.clock.now());
+        webhook.pacer.start(&webhook.health.current().receiver, started_at);
+        (self.lease.state.next_start, self.last_start_at) = (webhook.pacer.next_start(), started_at);
+        if candidate.is_paced() && webhook.receiver().is_held() {
+            webhook.health.apply(Signal::Probe(entry.event_type, started_at));
+        }
+        Some(Start {
+            job,
+            target: webhook.target.clone(),
+            health: webhook.health.current().clone(),
+            started_at,
+            request: self.traffic.start(entry.event_type),
+            pass: webhook.target.webhook.rate_limit.map(|rate_limit| self.gate.pass(rate_limit)),
+            is_trusted,
+        })
     }
 }

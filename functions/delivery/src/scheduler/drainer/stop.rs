@@ -4,14 +4,12 @@ use futures_util::StreamExt;
 use hookwell_shared::{
     Error, Result,
     platform::store::End,
-    rules::{
-        model::BacklogEntry,
-        time::{DAY, Time},
-    },
+    rules::time::{DAY, Time},
 };
 
-use super::{Drainer, SMALLEST_PAGE};
+use super::{Drainer, reading::SMALLEST_PAGE};
 
+/// Seconds. Sooner would meet the same fault, at a price each time.
 const WAIT_AFTER_FAILURE: i64 = 15;
 
 /// Why the loop ended.
@@ -36,7 +34,7 @@ impl Drainer<'_> {
             self.take_report(report);
             self.take_reports();
             if let Err(error) = self.delete_finished().await {
-                tracing::warn!(webhook_id = %self.webhook, cause = %error, "finished entries not deleted");
+                tracing::warn!(webhook_id = %self.webhook_id, cause = %error, "finished entries not deleted");
             }
         }
         if was_busy {
@@ -46,7 +44,7 @@ impl Drainer<'_> {
         match stop {
             Stop::Failed(error) if self.lease.state.failing_token == Some(self.token) => Err(error),
             Stop::Failed(error) => {
-                tracing::error!(webhook_id = %self.webhook, cause = %error, "a backlog cannot be drained");
+                tracing::error!(webhook_id = %self.webhook_id, cause = %error, "a backlog cannot be drained");
                 Ok(())
             }
             Stop::Empty | Stop::Until(_) | Stop::Replaced => self.look_again().await,
@@ -54,14 +52,15 @@ impl Drainer<'_> {
     }
 
     async fn release(&mut self, stop: &Stop) -> Result<()> {
+        self.gate.all_sent().await;
+        self.lease.state.next_start = self.lease.state.next_start.max(self.gate.close());
         self.save_health(true).await;
-        let (deleted, now) = (self.delete_finished().await, self.clock.now());
+        let (deleted, now) = (self.delete_finished().await, self.service.clock.now());
         let wake_at = match stop {
             Stop::Replaced => return deleted,
             // Events that wait for their turn need the daily upkeep.
             Stop::Empty
-                if self.reading.may_have_places
-                    && !self.backlog.store.in_order(None, 1).await?.is_empty() =>
+                if self.may_have_places && !self.backlog.store.in_order(None, 1).await?.is_empty() =>
             {
                 Some(now.plus(DAY))
             }
@@ -77,21 +76,17 @@ impl Drainer<'_> {
 
     /// Whoever added an entry or edited the webhook while the lease stood has left the wake-up to this drainer.
     async fn look_again(&mut self) -> Result<()> {
-        let found = self.worker.service.store.webhook(self.tenant, self.webhook).await?;
+        let found = self.service.store.webhook(self.tenant, self.webhook_id).await?;
         let has_changed = self.take_in_webhook(found).await?;
-        let (entries, now) = (self.backlog.store.ready(End::Oldest, SMALLEST_PAGE).await?, self.clock.now());
-        let start = |entry: &BacklogEntry| match &self.receiver {
-            Some(receiver) if receiver.target.webhook.route.disabled.is_none() => receiver
-                .health
-                .current()
-                .flow
-                .earliest_start(receiver.target.priority(entry.task.trigger), now),
-            _ => now,
-        };
-        match entries.iter().map(start).min() {
+        let store = &self.backlog.store;
+        let mut entries = store.ready(End::Oldest, SMALLEST_PAGE).await?;
+        if entries.len() == SMALLEST_PAGE {
+            entries.extend(self.heads_of_lanes().await?);
+        }
+        match entries.iter().map(|entry| self.earliest_start(entry)).min() {
             Some(at) => self.backlog.wake(at).await,
             None if has_changed => self.backlog.wake_if_active().await,
-            None if self.receiver.is_none() => self.backlog.store.delete_state_if_idle().await,
+            None if self.webhook.is_none() => self.backlog.store.delete_state_if_idle().await,
             None => Ok(()),
         }
     }

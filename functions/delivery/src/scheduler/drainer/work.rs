@@ -6,7 +6,7 @@ use hookwell_shared::{
     Result,
     operations::pipeline::backlog::Backlog,
     rules::{
-        flow::{Outcome, Standing},
+        flow::RecoveryId,
         ids::TenantId,
         model::{BacklogEntry, Health, Signal, Status, Task},
         time::Time,
@@ -14,9 +14,9 @@ use hookwell_shared::{
 };
 
 use crate::{
-    Worker,
-    attempt::{Job, NoRequest, Target},
-    scheduler::traffic::OpenRequest,
+    attempt::{self, Job, NoRequest, Target},
+    scheduler::{Scheduler, traffic::OpenRequest},
+    sender::Pass,
 };
 
 /// An entry that has been started.
@@ -26,18 +26,24 @@ pub(super) struct Work {
     pub action: Action,
 }
 
+/// An attempt that may go now.
+pub(super) struct Start {
+    pub job: Job,
+    pub target: Target,
+    pub health: Health,
+    pub started_at: Time,
+    pub request: OpenRequest,
+    pub pass: Option<Pass>,
+    /// Whether it belongs to a recovery that is succeeding, so that its earlier failures are not held against it.
+    pub is_trusted: bool,
+}
+
 #[expect(
     clippy::large_enum_variant,
     reason = "nearly every action is an attempt, so a box would save nothing"
 )]
 pub(super) enum Action {
-    Attempt {
-        job: Job,
-        target: Target,
-        health: Health,
-        started_at: Time,
-        request: OpenRequest,
-    },
+    Attempt(Start),
     Finish(Job, NoRequest),
     /// Its event was erased or has expired.
     Forget,
@@ -47,65 +53,75 @@ pub(super) enum Action {
 
 pub(super) enum Report {
     /// A request has ended. It is about the webhook as it was at `revision`.
-    Answered { revision: u32, signal: Signal, outcome: Outcome, standing: Standing },
+    Answered { revision: u32, recovery: Option<RecoveryId>, signal: Box<Signal> },
     /// An entry's work is over, and with it the work on its ordering key if `has_passed_turn`.
     Finished { name: String, has_passed_turn: Result<bool> },
 }
 
-impl Worker {
-    /// Returns when the drainer has gone and all of its work has ended.
-    pub(super) async fn work_through(
-        &self,
-        backlog: &Backlog<'_>,
-        mut started: UnboundedReceiver<Work>,
-        reports: UnboundedSender<Report>,
-    ) {
-        let mut running = FuturesUnordered::new();
-        loop {
-            tokio::select! {
-                Some(work) = started.next() => running.push(self.work(backlog, work, &reports)),
-                Some(()) = running.next() => {}
-                else => return,
-            }
+/// Returns when the drainer has gone and all of its work has ended.
+pub(super) async fn work_through(
+    scheduler: &Scheduler,
+    backlog: &Backlog<'_>,
+    mut started: UnboundedReceiver<Work>,
+    reports: UnboundedSender<Report>,
+) {
+    let mut running = FuturesUnordered::new();
+    loop {
+        tokio::select! {
+            Some(work) = started.next() => running.push(work_and_report(scheduler, backlog, work, &reports)),
+            Some(()) = running.next() => {}
+            else => return,
         }
     }
+}
 
-    async fn work(&self, backlog: &Backlog<'_>, work: Work, reports: &UnboundedSender<Report>) {
-        let has_passed_turn = self.work_on(backlog, &work.entry, work.action, reports).await;
-        // The drainer stops listening only when all of its work has ended.
-        _ = reports.unbounded_send(Report::Finished { name: work.name, has_passed_turn });
-    }
+async fn work_and_report(
+    scheduler: &Scheduler,
+    backlog: &Backlog<'_>,
+    work: Work,
+    reports: &UnboundedSender<Report>,
+) {
+    let has_passed_turn = work_on(scheduler, backlog, &work.entry, work.action, reports).await;
+    // The drainer stops listening only when all of its work has ended.
+    _ = reports.unbounded_send(Report::Finished { name: work.name, has_passed_turn });
+}
 
-    async fn work_on(
-        &self,
-        backlog: &Backlog<'_>,
-        entry: &BacklogEntry,
-        action: Action,
-        reports: &UnboundedSender<Report>,
-    ) -> Result<bool> {
-        let job = match action {
-            Action::Forget => return backlog.pass_turn(entry).await,
-            Action::Requeue(tenant) => {
-                let message = Task::Attempt(entry.task.clone()).after(&tenant, 0);
-                return self.service.queue.send(&[message]).await.map(|()| false);
-            }
-            Action::Finish(mut job, reason) => {
-                self.finish_without_request(&mut job, reason).await.map(|()| job)?
-            }
-            Action::Attempt { mut job, target, health, started_at, request } => {
-                let sent = self.send(&job, &target, &health, started_at).await?;
-                _ = reports.unbounded_send(Report::Answered {
-                    revision: target.webhook.revision,
-                    signal: sent.signal(&job),
-                    outcome: sent.outcome,
-                    standing: request.end(sent.outcome.verdict),
-                });
-                self.record(&mut job, &target, sent).await.map(|()| job)?
-            }
-        };
-        match BacklogEntry::turn(&job.event, &job.delivery.id.webhook()) {
-            Some(turn) if job.delivery.status != Status::Pending => backlog.pass_turn(&turn).await,
-            _ => Ok(false),
+async fn work_on(
+    scheduler: &Scheduler,
+    backlog: &Backlog<'_>,
+    entry: &BacklogEntry,
+    action: Action,
+    reports: &UnboundedSender<Report>,
+) -> Result<bool> {
+    let Scheduler { service, sender, .. } = scheduler;
+    let job = match action {
+        Action::Forget => return backlog.pass_turn(entry).await,
+        Action::Requeue(tenant) => {
+            // An early attempt is not owed, and its delivery's own message will meet the same fault.
+            let message =
+                entry.early().is_none().then(|| Task::Attempt(entry.task.clone()).after(&tenant, 0));
+            return service.queue.send(message.as_slice()).await.map(|()| false);
         }
+        Action::Finish(mut job, reason) => {
+            attempt::finish_without_request(service, &mut job, reason).await.map(|()| job)?
+        }
+        Action::Attempt(Start { mut job, target, health, started_at, request, pass, is_trusted }) => {
+            let mut sent = attempt::send(service, sender, &job, &target, pass.as_ref(), started_at).await?;
+            drop(pass);
+            sent.outcome.position = request.end(sent.outcome.verdict);
+            sent.outcome.earlier_failures.take_if(|_| is_trusted);
+            let (revision, recovery) =
+                (target.webhook.revision, entry.extra().and_then(|extra| extra.recovery));
+            _ = reports.unbounded_send(Report::Answered {
+                revision,
+                recovery,
+                signal: Box::new(sent.signal()),
+            });
+            attempt::record(service, &mut job, &target, &health, sent).await.map(|()| job)?
+        }
+    };
+    match BacklogEntry::turn(&job.event, &job.delivery.id.webhook()) {
+        Some(turn) if job.delivery.status != Status::Pending => backlog.pass_turn(&turn).await,
+        _ => Ok(false),
     }
 }

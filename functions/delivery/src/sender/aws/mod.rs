@@ -59,11 +59,15 @@ impl Destinations {
     }
 
     pub async fn post(&self, destination: &Destination, post: &Post<'_>) -> Result<Answer, NotSent> {
-        let deadline = Instant::now() + post.timeout;
+        let mut deadline = Instant::now() + post.timeout;
         let key = post.credentials_key();
         let open = self.sessions.get(&key, post.sent_at, None, self.open_session(destination, post));
         let opened = timeout(post.timeout.max(SHORTEST_TIME_TO_OPEN), open).await;
         let session = opened.map_err(|elapsed| Fault::Sts.caused_by(elapsed))??;
+        if let Some(pass) = post.pass {
+            pass.go_through().await?;
+            deadline += pass.waited();
+        }
         let send = async {
             match destination {
                 Destination::Sqs { .. } => self.send_message(destination, &session, post).await,

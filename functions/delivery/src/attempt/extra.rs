@@ -1,0 +1,62 @@
+//! The attempts that a failure adds to a delivery's schedule. None of them moves a scheduled one forward.
+
+use hookwell_shared::rules::{
+    flow::{Outcome, ReceiverState, Timing},
+    model::{AttemptTask, BacklogEntry, Delivery, Extra, Lane, Trigger},
+    profile::RetryPolicy,
+    time::HOUR,
+};
+
+use super::{Job, request::Sent};
+
+/// The most that Hookwell adds to one delivery by itself.
+pub(crate) const MOST_EXTRA_ATTEMPTS: u32 = 30;
+/// Early retries stop sooner, which leaves some for when the outage ends. At their pace this is five minutes.
+const MOST_EARLY_RETRIES: u32 = 20;
+const SECONDS_TO_AN_EARLY_RETRY: i64 = 15;
+/// An attempt that starts this many seconds late was held back. The queue alone can account for one.
+const SECONDS_LATE: i64 = 2;
+
+/// Whether Hookwell held this attempt back while the receiver was taking others, only to have it rejected.
+///
+/// On time it might have succeeded, so it stays due. That happens three times at most before the event is
+/// blamed. Under a window it would only run out of time that way.
+pub(super) fn spends_no_step(
+    delivery: &Delivery,
+    policy: &RetryPolicy,
+    receiver: &ReceiverState,
+    outcome: &Outcome,
+) -> bool {
+    let due = delivery.status_at;
+    let was_held_back =
+        outcome.started_at >= due.plus(SECONDS_LATE) && receiver.restriction(outcome.started_at).is_some();
+    was_held_back
+        && receiver
+            .has_succeeded_since(outcome.earlier_failures.map_or(due, |earlier| earlier.latest_at.max(due)))
+        && is_receivers_doing(receiver, outcome)
+        && outcome.timing != Timing::Exact
+        && policy.window_seconds.is_none()
+}
+
+/// A retry well before the next scheduled one, so that a brief outage is not waited out for want of other traffic.
+pub(super) fn early_retry(job: &Job, receiver: &ReceiverState, sent: &Sent) -> Option<BacklogEntry> {
+    let (delivery, outcome) = (&job.delivery, &sent.outcome);
+    let at = outcome.ended_at.plus(sent.retry_after.unwrap_or(0).clamp(SECONDS_TO_AN_EARLY_RETRY, HOUR));
+    let is_wanted = outcome.timing == Timing::Adaptive
+        && !job.task.trigger.is_extra()
+        && is_receivers_doing(receiver, outcome)
+        && !receiver.is_flaky(outcome.ended_at)
+        && delivery.may_go_early(at)
+        && delivery.extra_attempts() < MOST_EARLY_RETRIES;
+    is_wanted.then(|| BacklogEntry {
+        lane: Lane::Extra(Extra { rank: at, after_attempts: delivery.attempt_count(), recovery: None }),
+        ..BacklogEntry::new(
+            AttemptTask::new(delivery.id.clone(), Trigger::Retry, delivery.step, at),
+            &job.event,
+        )
+    })
+}
+
+fn is_receivers_doing(receiver: &ReceiverState, outcome: &Outcome) -> bool {
+    outcome.verdict.is_rejection() && !receiver.blames_event(outcome)
+}

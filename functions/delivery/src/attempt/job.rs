@@ -1,0 +1,126 @@
+//! An attempt that is owed, and the webhook that it is for.
+
+use std::{sync::Arc, time::Duration};
+
+use hookwell_shared::{
+    Result, Service,
+    operations::pipeline::definitions,
+    rules::{
+        flow::{Priority, Timing},
+        model::{AttemptTask, Delivery, Event, Status, Trigger, Webhook},
+        profile::{Profile, RetryPolicy},
+        time::Time,
+    },
+};
+use tokio::time::Instant;
+
+/// Clocks differ a little between machines. A message this early is not sent round again.
+const CLOCK_SLACK: i64 = 1;
+/// Kept free after an attempt's timeout, for recording it.
+const TIME_TO_RECORD: Duration = Duration::from_secs(10);
+
+/// A task with its event and the present state of its delivery.
+pub(crate) struct Job {
+    pub task: AttemptTask,
+    pub event: Arc<Event>,
+    pub delivery: Delivery,
+    /// For an attempt ahead of the schedule, how many the delivery had had when that was asked for.
+    pub early_after: Option<u32>,
+}
+
+/// A webhook with its profile.
+#[derive(Clone)]
+pub(crate) struct Target {
+    pub webhook: Arc<Webhook>,
+    pub profile: Arc<Profile>,
+}
+
+/// Why a job needs no request.
+#[derive(Clone, Copy)]
+pub(crate) enum NoRequest {
+    /// Its attempt has been made, or its delivery has ended.
+    Done,
+    /// Its webhook is disabled or deleted, which ends the delivery with this status.
+    Ends(Status),
+    /// Its retry could not start in time, which ends the delivery.
+    PastWindow,
+    /// Its message has come before its time.
+    NotDue,
+}
+
+impl Target {
+    pub async fn of(service: &Service, webhook: Webhook) -> Result<Self> {
+        let profile = definitions::profile(service, &webhook.route.profile).await?;
+        Ok(Self { profile, webhook: Arc::new(webhook) })
+    }
+
+    pub fn retry_policy(&self) -> RetryPolicy {
+        self.profile.definition.retry.with_schedule(self.webhook.retry_schedule.as_ref())
+    }
+
+    pub fn timing(&self) -> Timing {
+        match self.profile.definition.retry.adaptive && self.webhook.retry_schedule.is_none() {
+            _ if self.profile.is_exact() => Timing::Exact,
+            true => Timing::Adaptive,
+            false => Timing::Scheduled,
+        }
+    }
+
+    /// Whether a retry that waits may be lost.
+    pub fn has_window(&self) -> bool {
+        self.profile.definition.retry.window_seconds.is_some() && self.webhook.retry_schedule.is_none()
+    }
+
+    /// The priority of an attempt that the schedule or a person asked for.
+    pub fn priority(&self, trigger: Trigger) -> Priority {
+        match trigger {
+            Trigger::Test | Trigger::Resend => Priority::Interactive,
+            _ if self.profile.is_exact() => Priority::OnTime,
+            Trigger::Retry if self.has_window() => Priority::OnTime,
+            Trigger::Retry if !self.profile.definition.retry.honour_retry_after => Priority::PastAPause,
+            Trigger::First | Trigger::Retry | Trigger::Recover | Trigger::Replay => Priority::Normal,
+        }
+    }
+
+    pub fn timeout_seconds(&self) -> u32 {
+        self.webhook.timeout_seconds.unwrap_or(self.profile.definition.timeout_seconds())
+    }
+
+    /// Whether an attempt that starts now can be recorded by `deadline`, even if it times out.
+    pub fn has_time_for_attempt(&self, deadline: Instant) -> bool {
+        Instant::now() + Duration::from_secs(self.timeout_seconds().into()) + TIME_TO_RECORD <= deadline
+    }
+}
+
+impl Job {
+    pub fn new(task: AttemptTask, event: Arc<Event>, delivery: Delivery) -> Self {
+        Self { task, event, delivery, early_after: None }
+    }
+
+    /// Why it may not start now after all, if it is a retry that is too late.
+    pub fn is_too_late(&self, target: &Target, now: Time) -> Option<NoRequest> {
+        let is_retry = self.task.trigger == Trigger::Retry && target.has_window();
+        let reason = if self.early_after.is_some() { NoRequest::Done } else { NoRequest::PastWindow };
+        (is_retry && target.profile.definition.retry.is_past_window(&self.delivery, now)).then_some(reason)
+    }
+
+    /// `None` if it is a request to make.
+    pub fn needs_no_request(&self, webhook: Option<&Webhook>, now: Time) -> Option<NoRequest> {
+        let is_void =
+            |attempts| attempts != self.delivery.attempt_count() || !self.delivery.may_go_early(now);
+        let is_scheduled = self.early_after.is_none() && !self.task.trigger.is_extra();
+        match webhook {
+            _ if !self.delivery.awaits(&self.task) || self.early_after.is_some_and(is_void) => {
+                Some(NoRequest::Done)
+            }
+            None => Some(NoRequest::Ends(Status::Cancelled)),
+            Some(webhook) if webhook.route.disabled.is_some() && self.task.trigger != Trigger::Test => {
+                Some(NoRequest::Ends(Status::Skipped))
+            }
+            Some(_) if is_scheduled && now.plus(CLOCK_SLACK) < self.delivery.status_at => {
+                Some(NoRequest::NotDue)
+            }
+            Some(_) => None,
+        }
+    }
+}

@@ -1,0 +1,109 @@
+//! Reads the backlog: its first entries, and a sample of the rest when those cannot go.
+
+use std::time::Duration;
+
+use hookwell_shared::{
+    Result,
+    platform::store::{End, entry_name},
+    rules::model::BacklogEntry,
+};
+use tokio::time::Instant;
+
+use super::Drainer;
+
+pub(super) const SMALLEST_PAGE: usize = 16;
+const LARGEST_PAGE: usize = 256;
+/// How many entries a sample takes from the middle, and how many of the newest. They cost about ten read units.
+const SAMPLE: usize = 64;
+
+/// What the drainer has read of the backlog.
+pub(super) struct Page {
+    pub extent: Extent,
+    /// `None` once it is known to be out of date.
+    read_at: Option<Instant>,
+    size: usize,
+    /// Whether any entry has been started, finished or discarded since.
+    pub has_progressed: bool,
+    pub sampled_at: Option<Instant>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Extent {
+    Whole,
+    /// The first entries.
+    Head,
+    /// Those, and a sample of the others.
+    Sampled,
+}
+
+impl Page {
+    pub fn unread() -> Self {
+        Self {
+            extent: Extent::Whole,
+            read_at: None,
+            size: SMALLEST_PAGE,
+            has_progressed: false,
+            sampled_at: None,
+        }
+    }
+
+    pub fn is_older_than(&self, age: Duration) -> bool {
+        self.read_at.is_none_or(|at| at.elapsed() >= age)
+    }
+
+    pub fn expire(&mut self) {
+        self.read_at = None;
+    }
+}
+
+impl Drainer<'_> {
+    pub(super) async fn read_page(&mut self) -> Result<()> {
+        self.delete_finished().await?;
+        let (store, now) = (&self.backlog.store, self.service.clock.now());
+        let in_flight = &mut self.entries.in_flight;
+        let remaining = store.remaining(in_flight.iter().map(|each| each.entry.clone()).collect()).await?;
+        in_flight.retain(|each| now < each.until && remaining.contains(&each.entry));
+        if self.may_have_places && !self.entries.is_ordered {
+            self.may_have_places = self.release_places().await?;
+        }
+        // The page grows while it is used up between reads, so a slow drain reads little.
+        let is_used_up = self.page.extent != Extent::Whole && self.entries.startable().is_empty();
+        let size = if is_used_up { self.page.size * 2 } else { self.page.size * 3 / 4 };
+        let size = size.clamp(SMALLEST_PAGE, LARGEST_PAGE);
+        let limit = self.entries.taken() + size;
+        let entries = self.backlog.store.ready(End::Oldest, limit).await?;
+        let extent = if entries.len() == limit { Extent::Head } else { Extent::Whole };
+        self.page = Page { extent, read_at: Some(Instant::now()), size, has_progressed: false, ..self.page };
+        self.entries.replace_waiting(entries);
+        Ok(())
+    }
+
+    /// Its place in the middle moves on each time, so that every entry is seen in the end.
+    pub(super) async fn read_sample(&mut self) -> Result<()> {
+        let cursor = self.lease.state.probe_cursor.take();
+        let middle =
+            self.backlog.store.ready(cursor.as_deref().map_or(End::Oldest, End::From), SAMPLE).await?;
+        self.lease.state.probe_cursor = middle.get(SAMPLE - 1).map(entry_name);
+        let heads = self.heads_of_lanes().await?;
+        self.entries.add_waiting([middle, heads].concat());
+        (self.page.extent, self.page.sampled_at) = (Extent::Sampled, Some(Instant::now()));
+        Ok(())
+    }
+
+    /// The newest first attempts, and the front of each other lane.
+    pub(super) async fn heads_of_lanes(&self) -> Result<Vec<BacklogEntry>> {
+        let store = &self.backlog.store;
+        let (newest, retries, extras) = tokio::try_join!(
+            store.ready(End::NewestFirstAttempts, SAMPLE),
+            store.ready(End::Retries, SMALLEST_PAGE),
+            store.ready(End::Extras, SMALLEST_PAGE),
+        )?;
+        Ok([newest, retries, extras].concat())
+    }
+
+    pub(super) async fn delete_finished(&mut self) -> Result<()> {
+        self.backlog.store.remove(self.entries.finished.clone()).await?;
+        self.entries.finished.clear();
+        Ok(())
+    }
+}

@@ -1,0 +1,46 @@
+//! Reads `Retry-After`: a number of seconds, a date, or, against the standard, an epoch time.
+
+use hookwell_shared::rules::time::{MICROS, Time};
+
+/// As a wait this would be 31 years, so from here on a number is a time. A thousand times more is in milliseconds.
+const EARLIEST_EPOCH_SECONDS: f64 = 1e9;
+
+/// The seconds to wait from `now`.
+pub(super) fn seconds(value: &str, now: Time) -> Option<i64> {
+    let Some(mut number) = value.parse::<f64>().ok().filter(|number| number.is_finite()) else {
+        let date = jiff::fmt::rfc2822::DateTimeParser::new().parse_timestamp(value).ok()?;
+        return Some(now.seconds_until(date.into()));
+    };
+    if number < EARLIEST_EPOCH_SECONDS {
+        return Some(number.ceil() as i64);
+    }
+    // Seconds, milliseconds, microseconds or nanoseconds.
+    while number >= 1e3 * EARLIEST_EPOCH_SECONDS {
+        number /= 1e3;
+    }
+    Some(now.seconds_until(Time((number * MICROS as f64) as i64)))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_form_is_read_and_a_time_in_the_past_is_no_wait() {
+        let now = Time(0).plus(1_772_442_000);
+        for (value, expected) in [
+            ("90", Some(90)),
+            ("0.2", Some(1)),
+            ("Mon, 02 Mar 2026 09:02:00 GMT", Some(120)),
+            ("1772442002", Some(2)),
+            ("1772442001500", Some(2)),
+            ("1772442002000000000", Some(2)),
+            ("1772441000", Some(0)),
+            ("soon", None),
+            ("inf", None),
+        ] {
+            assert_eq!(seconds(value, now), expected, "{value}");
+        }
+        assert!(seconds("1e300", now).is_some());
+    }
+}

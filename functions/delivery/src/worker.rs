@@ -1,0 +1,186 @@
+//! The entry point: sorts an invocation's messages by kind, and decides which go back to SQS.
+
+use std::{
+    collections::{BTreeSet, HashMap},
+    sync::{Arc, Mutex, PoisonError},
+    time::Duration,
+};
+
+use aws_lambda_events::sqs::{SqsBatchResponse, SqsMessage};
+use futures_util::future::join_all;
+use hookwell_shared::{
+    Error, Result, Service,
+    operations::pipeline::{erasure, replay},
+    platform::{
+        metrics::Counter,
+        queue::{Message, Queue},
+    },
+    rules::{ids::TenantId, model::Task},
+};
+use serde::Deserialize;
+use tokio::time::Instant;
+
+use crate::{
+    ingest::ingest,
+    invocation::{Settle, in_time},
+    returning::{Receipt, bring_back, receives},
+    scheduler::{AttemptMessage, Scheduler},
+    sender::Sender,
+    sweep,
+    tick::tick,
+};
+
+/// Left for answering Lambda. A timed-out invocation would return the whole batch.
+const TIME_TO_ANSWER: Duration = Duration::from_millis(200);
+/// Left before that, for bringing returned messages back.
+const TIME_TO_RETURN: Duration = Duration::from_millis(300);
+
+/// A message that has been received this often no longer shares an invocation with a drainer.
+const OFTEN_RECEIVED: usize = 6;
+
+/// What Lambda passes in: a batch of messages, or the schedule's `{"tick": true}`.
+#[derive(Debug, Deserialize)]
+pub struct Invocation {
+    #[serde(rename = "Records")]
+    records: Option<Vec<SqsMessage>>,
+    #[serde(default)]
+    tick: bool,
+}
+
+/// One instance of the function.
+pub struct Worker {
+    scheduler: Scheduler,
+    /// By ARN, with the way to reach each if that is known.
+    ingest_queues: HashMap<String, Option<Arc<dyn Queue>>>,
+}
+
+impl Worker {
+    /// Messages from `ingest_queue_arn` are read as events, and all others as tasks.
+    pub fn new(service: Arc<Service>, sender: Sender, ingest_queue_arn: String) -> Self {
+        Self { scheduler: Scheduler::new(service, sender), ingest_queues: [(ingest_queue_arn, None)].into() }
+    }
+
+    /// Reads the messages from `arn` as events too, and has `queue` bring back those that it returns.
+    #[doc(hidden)]
+    pub fn with_ingest_queue(mut self, arn: String, queue: Arc<dyn Queue>) -> Self {
+        self.ingest_queues.insert(arn, Some(queue));
+        self
+    }
+
+    /// Handles one invocation, which the host will end at `deadline`.
+    pub async fn handle(&self, invocation: Invocation, deadline: Instant) -> Result<SqsBatchResponse> {
+        match invocation {
+            Invocation { records: Some(records), .. } => Ok(self.handle_batch(records, deadline).await),
+            Invocation { tick: true, .. } => self.tick(deadline).await.map(|_| SqsBatchResponse::default()),
+            _ => Err(Error::Unreadable(r#"expected an SQS batch or {"tick": true}"#.into())),
+        }
+    }
+
+    /// Wakes what is due within SQS's longest delay, and says how many that was.
+    ///
+    /// What it has no time for stays in the index for the next tick.
+    pub async fn tick(&self, deadline: Instant) -> Result<usize> {
+        tick(&self.scheduler.service, deadline).await
+    }
+
+    /// Handles messages side by side, and names those that must come again.
+    pub async fn handle_batch(&self, records: Vec<SqsMessage>, deadline: Instant) -> SqsBatchResponse {
+        self.handle_batch_with_progress(records, deadline, &|_| {}).await
+    }
+
+    /// As [`handle_batch`](Self::handle_batch), calling `on_end` with each message's id as its work ends.
+    #[doc(hidden)]
+    pub async fn handle_batch_with_progress(
+        &self,
+        records: Vec<SqsMessage>,
+        deadline: Instant,
+        on_end: &(dyn Fn(&str) + Sync),
+    ) -> SqsBatchResponse {
+        let mut receipts: HashMap<_, _> =
+            records.iter().filter_map(|record| record.message_id.clone().zip(Receipt::of(record))).collect();
+        let returned = Mutex::new(BTreeSet::new());
+        // The one place that decides. A receiver's failure is no error here, so it returns nothing.
+        let settle = |message_id: &str, result: Result<()>| {
+            if let Err(error) = result {
+                let retry_can_help = error.is_ours();
+                // A publisher's mistake ends as a dead letter, which has an alarm of its own.
+                if retry_can_help {
+                    self.scheduler.service.metrics.count(Counter::Returned);
+                }
+                tracing::error!(message_id, cause = %error, retry_can_help, "message returned to its queue");
+                returned.lock().unwrap_or_else(PoisonError::into_inner).insert(message_id.to_owned());
+            }
+            on_end(message_id);
+        };
+        self.dispatch(records, deadline - TIME_TO_ANSWER - TIME_TO_RETURN, &settle).await;
+
+        let returned = returned.into_inner().unwrap_or_else(PoisonError::into_inner);
+        let receipts: Vec<_> = returned.iter().filter_map(|message_id| receipts.remove(message_id)).collect();
+        bring_back(receipts, |arn| self.queue_at(arn), deadline - TIME_TO_ANSWER).await;
+        let mut response = SqsBatchResponse::default();
+        for message_id in returned {
+            response.add_failure(message_id);
+        }
+        response
+    }
+
+    async fn dispatch(&self, records: Vec<SqsMessage>, deadline: Instant, settle: Settle<'_>) {
+        let (mut events, mut attempts, mut jobs) = (Vec::new(), Vec::new(), Vec::new());
+        // A drainer runs long, and if its instance dies the whole batch comes again. So that this cannot make
+        // dead letters of the others, it then starts in a later batch.
+        let must_end_soon = records.iter().any(|record| receives(record) >= OFTEN_RECEIVED);
+        for record in records {
+            if record.event_source_arn.as_ref().is_some_and(|arn| self.ingest_queues.contains_key(arn)) {
+                events.push(record);
+                continue;
+            }
+            let (message_id, body) = (record.message_id.unwrap_or_default(), record.body.unwrap_or_default());
+            let Message { tenant, task, .. } = match Message::parse(&body) {
+                Ok(message) => message,
+                Err(error) => {
+                    settle(&message_id, Err(error));
+                    continue;
+                }
+            };
+            let task = match task {
+                Task::Attempt(task) => {
+                    attempts.push(AttemptMessage { message_id, tenant, task });
+                    continue;
+                }
+                other => other,
+            };
+            let job = Box::pin(async move { self.run(&tenant, task, must_end_soon, deadline).await });
+            jobs.push(async move { settle(&message_id, in_time(deadline, job).await) });
+        }
+        tokio::join!(
+            ingest(&self.scheduler, events, deadline, settle),
+            self.scheduler.schedule(attempts, deadline, settle),
+            join_all(jobs)
+        );
+    }
+
+    /// Does a task that goes on in steps, and queues what is left of it.
+    async fn run(&self, tenant: &TenantId, task: Task, must_end_soon: bool, deadline: Instant) -> Result<()> {
+        let service = &self.scheduler.service;
+        let rest = match task {
+            Task::Drain(task) if !must_end_soon => return self.scheduler.drain(tenant, task, deadline).await,
+            Task::Drain(_) | Task::Attempt(_) => Some(task),
+            Task::Sweep(task) => sweep::step(service, tenant, task).await?.map(Task::Sweep),
+            Task::Recover(task) => {
+                let task = sweep::of_recovery(task, service.clock.now());
+                sweep::step(service, tenant, task).await?.map(Task::Sweep)
+            }
+            Task::Replay(task) => replay::replay_step(service, tenant, task).await?.map(Task::Replay),
+            Task::Erase(task) => erasure::erase_step(service, tenant, task).await?.map(Task::Erase),
+        };
+        // Last and alone, so that a failure above does not leave two walks of the same log.
+        service.queue.send(rest.map(|rest| rest.after(tenant, 0)).as_slice()).await
+    }
+
+    fn queue_at(&self, arn: &str) -> Option<&dyn Queue> {
+        match self.ingest_queues.get(arn) {
+            Some(queue) => queue.as_deref(),
+            None => Some(&*self.scheduler.service.queue),
+        }
+    }
+}
