@@ -49,10 +49,10 @@ pub struct Recover {
     webhook: String,
     #[command(flatten)]
     range: TimeRange,
-    /// Also make what is retrying or waiting due now
+    /// Also send what is retrying or waiting now
     #[arg(long)]
     include_pending: bool,
-    /// Show progress until each has been tried
+    /// Show progress until each has been tried, and fail if it stops because the receiver still fails
     #[arg(long)]
     wait: bool,
 }
@@ -91,9 +91,24 @@ impl Recover {
                 .value();
             let sent = total.saturating_sub(kinds.iter().filter_map(|kind| left[kind].as_u64()).sum());
             match shown.replace(sent) {
-                Some(before) if before == sent => sleep(Duration::from_secs(1)).await,
+                Some(before) if before == sent => {
+                    self.fail_if_stopped(client, begun, total - sent).await?;
+                    sleep(Duration::from_secs(1)).await;
+                }
                 _ => note(format_args!("Sent {sent} of {total}.")),
             }
+        }
+        Ok(())
+    }
+
+    async fn fail_if_stopped(&self, client: &Client, begun: &Value, left: u64) -> Result<()> {
+        let webhook = client.call(Method::GET, &["webhooks", &self.webhook]).await?.value();
+        // The times have one form, so they compare as text.
+        if webhook["recovery_stopped_at"].as_str() >= begun["started_at"].as_str() {
+            bail!(
+                "stopped with {left} untried, because the receiver still fails. {}",
+                cell(&webhook, "/last_error/message")
+            );
         }
         Ok(())
     }
@@ -108,7 +123,10 @@ pub struct Retry {
 impl Retry {
     pub async fn run(self, client: &Client) -> Result<()> {
         let webhook = client.call(Method::POST, &["webhooks", &self.webhook, "retry"]).await?;
-        client.show(&webhook, |_| say("Everything pending is due now."));
+        client.show(&webhook, |_| {
+            say("Trying a few of the pending deliveries now. The rest follow if those succeed.");
+            say(format_args!("`hookwell webhooks get {}` shows if it has stopped.", self.webhook.trim()));
+        });
         Ok(())
     }
 }

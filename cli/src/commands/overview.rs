@@ -4,7 +4,7 @@ use anyhow::Result;
 
 use crate::{client::Client, output::Column};
 
-const COLUMNS: [Column; 9] = [
+const COLUMNS: [Column; 10] = [
     ("tenant", "/tenant"),
     ("webhook", "/id"),
     ("name", "/name"),
@@ -13,6 +13,7 @@ const COLUMNS: [Column; 9] = [
     ("retrying", "/undelivered/retrying"),
     ("disabled", "/disabled_reason"),
     ("failing since", "/failing_since"),
+    ("failing types", "/failing_types"),
     ("last error", "/last_error/message"),
 ];
 

@@ -24,10 +24,12 @@ const COLUMNS: [Column; 9] = [
     ("flow", "/flow/state"),
     ("waiting", "/flow/waiting"),
 ];
-const FURTHER_FIELDS: [Column; 24] = [
+const FURTHER_FIELDS: [Column; 26] = [
     ("failing since", "/failing_since"),
     ("last error", "/last_error/message"),
     ("all tenants", "/all_tenants"),
+    ("failing types", "/failing_types"),
+    ("recovery stopped", "/recovery_stopped_at"),
     ("flow reason", "/flow/reason"),
     ("oldest waiting", "/flow/oldest_waiting_at"),
     ("next probe", "/flow/next_probe_at"),

@@ -42,12 +42,24 @@ pub fn health_badge(webhook: &WebhookView) -> Markup {
         (Some(_), _) => ("failed", "Auto-disabled"),
         _ if webhook.flow.state == FlowState::Held => ("failed", "Held"),
         _ if webhook.failing_since.is_some() => ("failed", "Failing"),
+        _ if !webhook.failing_types.is_empty() => ("retrying", "Partly failing"),
         _ if webhook.flow.state == FlowState::Slowed => ("retrying", "Slowed"),
         (_, Some(last)) if last.status == "success" => ("success", "Healthy"),
         (_, Some(_)) => ("retrying", "Unconfirmed"),
         _ => ("skipped", "No deliveries"),
     };
     html! { span.badge.(class) { (label) } }
+}
+
+/// Names the types that a partly failing webhook refuses.
+pub fn failing_types(webhook: &WebhookView) -> Markup {
+    html! {
+        @if !webhook.failing_types.is_empty() {
+            "Only errors for "
+            @for (index, name) in webhook.failing_types.iter().enumerate() { @if index > 0 { ", " } code { (name) } }
+            ", while other types have succeeded. "
+        }
+    }
 }
 
 /// How an attempt ended, in a word or two.

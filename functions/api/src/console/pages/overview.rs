@@ -13,7 +13,7 @@ use crate::console::{
     layout::Section,
     links::{OVERVIEW, webhook_path, with_query},
     session::Session,
-    status::{ending, health_badge},
+    status::{ending, failing_types, health_badge},
     widgets::*,
 };
 
@@ -34,7 +34,7 @@ pub async fn page(session: Session, query: Fields) -> PageResult {
             button.primary { "Find" }
         }
         section.card.flush {
-            div.toolbar { h2 { "Needs attention" } span.muted { "Failing, held, slowed or disabled webhooks of all tenants" } }
+            div.toolbar { h2 { "Needs attention" } span.muted { "Failing, partly failing, held, slowed or disabled webhooks of all tenants" } }
             @if !troubled.data.is_empty() {
                 table {
                     thead { tr { th { "Tenant and webhook" } th { "Health" } th { "Since" } th { "Why" } th.number { "Waiting" } th.number { "Retrying" } } }
@@ -66,6 +66,7 @@ fn row(Troubled { tenant, webhook, undelivered }: &Troubled) -> Markup {
             td data-label="Health" { (health_badge(webhook)) }
             td data-label="Since" { @if let Some(since) = since { (time(since)) } }
             td.why {
+                @if !webhook.failing_types.is_empty() { div { (failing_types(webhook)) } }
                 @if let Some(error) = &webhook.last_error {
                     strong { (ending(Some(error.kind), error.http_status)) } div.muted { (prose(&error.message)) }
                 }

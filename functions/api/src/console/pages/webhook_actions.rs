@@ -102,6 +102,12 @@ async fn begin_recovery(session: &Session, id: &str, since: Time, include_pendin
 }
 
 pub async fn retry(Path(id): Path<String>, PostedForm(session, _): PostedForm) -> PageResult {
-    let _begun = retry_webhook(&session.caller.permit()?, id.parse()?).await?;
-    session.done(&webhook_path(id.trim()), "Everything that was retrying or waiting is due now.", None)
+    let started = session.caller.now().to_string();
+    retry_webhook(&session.caller.permit()?, id.parse()?).await?;
+    let location = session.link_with(webhook_path(id.trim()), &[("started", &started)]);
+    session.done_at(
+        &location,
+        "Trying a few of the pending deliveries now. The rest follow if those succeed.",
+        None,
+    )
 }

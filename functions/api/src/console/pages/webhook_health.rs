@@ -14,7 +14,7 @@ use crate::console::{
     fields::Fields,
     links::webhook_path,
     session::Session,
-    status::{disabled_because, ending},
+    status::{disabled_because, ending, failing_types},
     widgets::*,
 };
 
@@ -26,6 +26,11 @@ pub async fn card(session: &Session, webhook: &WebhookView, query: &Fields) -> R
     let undelivered = count_undelivered(&permit, webhook.id.parse()?, UndeliveredQuery::default()).await?;
     let started = parse_timestamp("started", query.text("started")).ok().map(Time::from);
     let mut is_working = started.is_some_and(|started| session.caller.now() < started.plus(WATCH_SECONDS));
+    // A stop from before this page's own action is about an earlier one.
+    let stopped_at = webhook
+        .recovery_stopped_at
+        .as_ref()
+        .filter(|at| parse_timestamp("stopped", at).ok().map(Time::from) >= started);
     let mut progress = html! {};
     if let (Some(started), Ok(total @ 1..)) =
         (started.map(|time| time.to_string()), query.text("sending").parse::<usize>())
@@ -34,7 +39,7 @@ pub async fn card(session: &Session, webhook: &WebhookView, query: &Fields) -> R
             UndeliveredQuery { since: None, until: Some(started.clone()), not_tried_since: Some(started) };
         let sent =
             total.saturating_sub(count_undelivered(&permit, webhook.id.parse()?, untried).await?.total());
-        is_working |= sent < total;
+        is_working |= sent < total && stopped_at.is_none();
         progress =
             html! { label.progress { "Sent " (sent) " of " (total) progress max=(total) value=(sent) {} } };
     }
@@ -55,6 +60,9 @@ pub async fn card(session: &Session, webhook: &WebhookView, query: &Fields) -> R
             }
             @if !undelivered.is_complete { p.hint { "These count the newest " (DELIVERIES_COUNTED) " deliveries." } }
             (progress)
+            @if let Some(at) = stopped_at {
+                p.warning { "Sending again stopped at " (time(at)) ", because the receiver still fails. The rest were left as they were." }
+            }
         }
     })
 }
@@ -73,6 +81,7 @@ fn summary(webhook: &WebhookView) -> Markup {
             } @else {
                 "Nothing has been sent yet. "
             }
+            (failing_types(webhook))
             @if let Some(reason) = flow.reason { (reason.explanation()) " " }
             @if let Some(oldest) = &flow.oldest_waiting_at { "The backlog holds " (backlog_size(flow)) ", the oldest from " (time(oldest)) ". " }
             @if let Some(next) = &flow.next_probe_at { "The next try is at " (time(next)) "." }

@@ -1,0 +1,125 @@
+//! Nothing that Hookwell or a person does early uses up a delivery's retries. Time is simulated.
+
+use hookwell_tests::comparison::{Comparison, case::*};
+
+use crate::{live::*, support::*, visitor::Visitor};
+
+#[tokio::test(start_paused = true)]
+async fn events_whose_handler_hangs_keep_their_days_of_retries_while_others_succeed() {
+    for timeout_seconds in [15, 1] {
+        let live = Live::start(200, json!({"timeout_seconds": timeout_seconds})).await;
+        live.receiver.script(|request| (number(request) >= 2).then(Default::default));
+        live.trickle(0..2, 0.0, "order.paid").await;
+        live.trickle(2..170, 1.0, "order.paid").await;
+        let log = live.log().await;
+        for hanging in &log[168..] {
+            assert!(
+                hanging["status"] == "pending" && hanging["attempt_count"].as_u64() <= Some(3),
+                "{hanging}"
+            );
+        }
+        assert_eq!(column(&log[..168], "status"), ["success"; 168]);
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn pressing_send_all_or_retry_eight_times_tries_a_few_and_leaves_every_schedule_standing() {
+    let live = Live::start(500, json!({})).await;
+    live.trickle(0..203, 0.01, "order.paid").await;
+    pass(10.0).await;
+    let (schedule, operator) =
+        (column(&live.log().await, "next_attempt_at"), Visitor::with_key(&live.world.api).await);
+    live.receiver.take();
+    for press in 0..8 {
+        match press % 2 {
+            0 => operator.post(&format!("webhooks/{}/send-all", live.id), "").await.expect(303),
+            _ => live.post("retry", json!({})).await,
+        };
+        pass(5.0).await;
+        assert_eq!(live.receiver.take().len(), 5);
+        assert!(
+            operator.get(&format!("webhooks/{}", live.id)).await.text.contains("the receiver still fails")
+        );
+    }
+    assert_eq!(column(&live.log().await, "next_attempt_at"), schedule);
+
+    live.receiver.answer(200);
+    live.post("retry", json!({})).await;
+    pass(5.0).await;
+    assert_eq!(column(&live.log().await, "status"), ["success"; 203]);
+    assert_eq!((live.receiver.count(), &live.webhook().await["recovery_stopped_at"]), (203, &Value::Null));
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_recovery_that_stopped_begins_with_other_deliveries_the_next_time() {
+    let live = Live::start(500, json!({"retry_schedule": []})).await;
+    live.trickle(0..30, 0.1, "order.paid").await;
+    live.receiver.script(|request| Some(status(if number(request) < 5 { 422 } else { 200 })));
+    live.receiver.take();
+    let everything = json!({"since": "2020-01-01T00:00:00Z"});
+    live.post("recover", everything.clone()).await;
+    pass(5.0).await;
+    assert!(live.webhook().await["recovery_stopped_at"].is_string());
+    assert_eq!(live.receiver.take().len(), 5);
+
+    live.post("recover", everything).await;
+    pass(5.0).await;
+    assert_eq!(column(&live.log().await, "status"), [["success"; 25].as_slice(), &["failed"; 5]].concat());
+}
+
+#[tokio::test(start_paused = true)]
+async fn retry_shortly_before_a_retry_is_due_opens_no_second_request() {
+    for (seconds_before, requests) in [(1.0, 2), (3.0, 3), (5.5, 3)] {
+        let live = Live::start(500, json!({"retry_schedule": [30, 3600]})).await;
+        let arrivals = live.arrivals(6.0);
+        live.world.api.publish_any().await;
+        pass(6.0 + 30.0 - seconds_before).await;
+        live.post("retry", json!({})).await;
+        pass(30.0).await;
+        let arrivals = arrivals.lock().unwrap().clone();
+        assert!(arrivals.windows(2).all(|pair| pair[1] - pair[0] >= 6.0), "{arrivals:?}");
+        assert_eq!((arrivals.len(), &live.log().await[0]["status"]), (requests, &json!("pending")));
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn turning_order_off_while_a_request_is_open_sends_it_once() {
+    let live = Live::start(200, json!({"ordered": true})).await;
+    live.arrivals(6.0);
+    live.trickle(0..3, 0.5, "order.paid").await;
+    live.world.api.patch_webhook(&live.id, json!({"ordered": false})).await.expect(200);
+    pass(30.0).await;
+    assert_eq!(numbers(&live.receiver.take()), [0, 1, 2]);
+}
+
+#[test]
+fn what_an_outage_failed_arrives_within_30_seconds_of_its_end_whatever_its_status() {
+    for (status, host) in [(521, Host::Serve), (500, Host::Serve), (404, Host::LambdaLike)] {
+        let Comparison { hookwell, .. } = Comparison::of(Case {
+            fails: Fails::Everything,
+            how: How::Status(status),
+            when: When::Spell { from: 0.0, until: 60.0 },
+            traffic: Traffic::Steady { events: 210, per_second: 3.0 },
+            waits: &[5, 300],
+            host,
+            ..Case::default()
+        });
+        let handled = &hookwell.log.handled;
+        assert_eq!(handled.values().filter(|at| **at < 90.0).count(), 210, "{status}");
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn after_an_outage_one_goes_first_and_the_rest_only_while_they_succeed() {
+    let live = Live::start(500, json!({})).await;
+    live.trickle(0..40, 0.5, "order.paid").await;
+    pass(10.0).await;
+    live.receiver.script(|request| Some(status(if number(request) < 40 { 500 } else { 200 })));
+    live.receiver.take();
+    let arrivals = live.arrivals(1.0);
+    live.trickle(40..60, 1.0, "order.paid").await;
+    let requests = numbers(&live.receiver.take());
+    let early = requests.iter().zip(arrivals.lock().unwrap().clone()).filter(|(number, _)| **number < 40);
+    let early: Vec<_> = early.map(|(_, at)| at).collect();
+    assert!(early.len() == 3 && early.windows(2).all(|pair| pair[1] - pair[0] >= 1.0), "{early:?}");
+}
