@@ -7,7 +7,8 @@ use hookwell_tests::{faults::Fault, process::Serve, simulation};
 
 use crate::support::*;
 
-#[tokio::test]
+/// Tokio's clock is paused, so that the calls' latency takes no real time.
+#[tokio::test(start_paused = true)]
 async fn fault_simulation() {
     let (seed, events) = (setting("SIMULATION_SEED", 1), setting("SIMULATION_EVENTS", 600));
     let outcome = simulation::run(seed as u64, events).await;

@@ -48,20 +48,34 @@ pub fn deliveries(
         let requests =
             requests.get(&number).unwrap_or_else(|| panic!("event {number} never reached {kind:?}"));
         let successes = requests.iter().filter(|succeeded| **succeeded).count();
-        let is_given_up = is_hopeless(number) && kind.attempts().is_some();
+        let is_given_up = is_hopeless(number) && kind.waits().is_some();
         assert_eq!(
             statuses[&ids[&number]],
             if is_given_up { "failed" } else { "success" },
             "event {number} at {kind:?}"
         );
         if is_given_up {
-            assert!(Some(requests.len()) >= kind.attempts(), "event {number} was given up on early");
+            assert!(
+                Some(requests.len()) > kind.waits().map(<[_]>::len),
+                "event {number} was given up on early"
+            );
         } else {
             assert!(successes > 0, "event {number} is logged as a success that {kind:?} never had");
             tally.succeeded += 1;
             tally.successful_requests += successes;
         }
         tally.deliveries += 1;
+    }
+}
+
+/// No delivery ends as failed before its whole schedule has passed, however many early attempts it had.
+pub fn floor(log: &[Value], waits: &[i64]) {
+    let second = |time: &Value| text(time).parse::<jiff::Timestamp>().unwrap().as_second();
+    // A retry may start a second early, for the sake of clocks that differ.
+    let floor: i64 = waits.iter().map(|wait| wait - 1).sum();
+    for delivery in log.iter().filter(|delivery| delivery["status"] == "failed") {
+        let lasted = second(&delivery["last_attempt"]["started_at"]) - second(&delivery["created_at"]);
+        assert!(lasted >= floor, "it failed after {lasted} s: {delivery}");
     }
 }
 

@@ -1,5 +1,5 @@
 //! Runs the real handlers on the Lambda-like host under seeded faults, and checks that no accepted event is
-//! lost, stuck or out of order.
+//! lost, stuck, out of order or given up on early.
 //!
 //! The seed fixes the stream of faults. Which call meets which also depends on timing.
 
@@ -83,11 +83,11 @@ struct Simulation {
 }
 
 impl Kind {
-    /// How many attempts a hopeless event gets, if this kind's receiver refuses those.
-    fn attempts(self) -> Option<usize> {
+    /// Its retry schedule, if its receiver refuses hopeless events.
+    fn waits(self) -> Option<&'static [i64]> {
         match self {
-            Self::Awkward => Some(4),
-            Self::Ordered => Some(3),
+            Self::Awkward => Some(&[5, 1_000, 30]),
+            Self::Ordered => Some(&[5, 20]),
             Self::Steady | Self::Limited | Self::Overloaded => None,
         }
     }
@@ -99,9 +99,11 @@ impl Webhook {
             Kind::Steady => (Logging::steady().await, json!({})),
             Kind::Awkward => (
                 Logging::awkward().await,
-                json!({"events": ["order.awkward"], "retry_schedule": [5, 1000, 30]}),
+                json!({"events": ["order.awkward"], "retry_schedule": kind.waits()}),
             ),
-            Kind::Ordered => (Logging::picky().await, json!({"ordered": true, "retry_schedule": [5, 20]})),
+            Kind::Ordered => {
+                (Logging::picky().await, json!({"ordered": true, "retry_schedule": kind.waits()}))
+            }
             Kind::Limited => {
                 (Logging::steady().await, json!({"rate_limit": RATE_LIMIT, "max_concurrency": 2}))
             }
@@ -129,7 +131,7 @@ pub async fn run(seed: u64, events: usize) -> Outcome {
         world.api.for_tenant(TENANTS[tenant]).add_webhook(settings).await;
     }
     let mut simulation = Simulation::new(world, seed);
-    simulation.play(events).await;
+    simulation.play(events, &webhooks).await;
     let Simulation { world, accepted, .. } = simulation;
     world.faults.clear();
 
@@ -159,6 +161,7 @@ fn check_webhooks(accepted: &Accepted, webhooks: &[Webhook], logs: &[Vec<Value>]
         let numbers: Vec<_> =
             accepted.keys().copied().filter(|number| number % TENANTS.len() == webhook.tenant).collect();
         check::deliveries(webhook, log, &numbers, &ids, &mut tally);
+        check::floor(log, webhook.kind.waits().unwrap_or_default());
         match webhook.kind {
             Kind::Ordered => check::order(accepted, &webhook.receiver.log.lock().unwrap()),
             Kind::Limited => check::rate(log, RATE_LIMIT),
@@ -187,12 +190,14 @@ impl Simulation {
         Self { world, host, random: StdRng::seed_from_u64(seed), accepted: HashMap::new() }
     }
 
-    async fn play(&mut self, events: usize) {
+    async fn play(&mut self, events: usize, webhooks: &[Webhook]) {
         // A long run has longer rounds, because each takes real time for its slowest chain of calls.
         let events_a_round = (events / 300).clamp(60, 300);
         for round in (0..events).collect::<Vec<_>>().chunks(events_a_round) {
             let end = self.world.clock.now().plus((events_a_round / EVENTS_A_SECOND) as i64);
             self.publish(round).await;
+            self.host.work().await;
+            self.press_retry(webhooks).await;
             self.host.work().await;
             self.world.clock.reach(end).await;
         }
@@ -203,6 +208,19 @@ impl Simulation {
             self.world.clock.reach(next).await;
         }
         panic!("deliveries stay pending for ever");
+    }
+
+    /// Someone asks one of the failing webhooks to send the last minute again, which must use up no retry.
+    async fn press_retry(&mut self, webhooks: &[Webhook]) {
+        let failing: Vec<_> = webhooks.iter().filter(|webhook| webhook.kind.waits().is_some()).collect();
+        let webhook = failing.choose(&mut self.random).unwrap();
+        let (api, path) = (
+            self.world.api.for_tenant(TENANTS[webhook.tenant]),
+            format!("/v1/webhooks/{}/recover", webhook.id),
+        );
+        let since = self.world.clock.now().plus(-60).to_string();
+        let reply = api.post(&path, json!({"since": since, "include_pending": true})).await;
+        assert!(matches!(reply.status, 202 | 503), "{reply:?}");
     }
 
     /// Half go by the queue. The others are posted until accepted, or until the publisher gives up.
