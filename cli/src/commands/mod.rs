@@ -78,7 +78,7 @@ enum Command {
     Resend(mending::Resend),
     /// Resend a webhook's failed and skipped deliveries
     Recover(mending::Recover),
-    /// Make a webhook's pending deliveries due now
+    /// Send a webhook's pending deliveries now, if the first few succeed
     Retry(mending::Retry),
     /// Send stored events to a webhook, whether or not it has had them
     Replay(mending::Replay),

@@ -57,6 +57,9 @@ fn cases() -> Vec<Case> {
             None,
         ),
         case("502 for a minute, 20 a second", Model::Down { status: 502, seconds: 60 }, 1_500, Some(20)),
+        case("521 for a minute, 3 a second", Model::Down { status: 521, seconds: 60 }, 210, Some(3)),
+        case("500 for a minute, 3 a second", Model::Down { status: 500, seconds: 60 }, 210, Some(3)),
+        case("a type that is one in five hangs, 5 a second", Model::OneTypeHangs, 400, Some(5)),
         case("400 to 39 in 40, 20 a second", Model::Picky(400), 1_200, Some(20)),
         case("500 to 39 in 40, 20 a second", Model::Picky(500), 1_200, Some(20)),
         case("always 3 s, 5 a second", Model::Slow(3_000), 400, Some(5)),
@@ -111,7 +114,7 @@ async fn measure(api: &Api, case: &Case) -> String {
     let published = Mutex::new(vec![start; case.events]);
     let publish = async |number: usize| {
         published.lock().unwrap()[number] = Instant::now();
-        api.publish(json!({"type": "bench.event", "data": {"n": number}})).await;
+        api.publish(json!({"type": case.model.event_type(number), "data": {"n": number}})).await;
     };
     match case.per_second {
         None => flood(case.events, publish).await,

@@ -44,6 +44,8 @@ pub enum Model {
     Slow(u64),
     /// One event in nine takes 8 s, and the rest 50 ms.
     Mixed,
+    /// One event in five is of a type that hangs, and the rest take 20 ms.
+    OneTypeHangs,
 }
 
 #[derive(Default)]
@@ -77,8 +79,13 @@ impl Model {
         match self {
             Self::Picky(_) => number % 40 == 39,
             Self::Mixed => !number.is_multiple_of(9),
+            Self::OneTypeHangs => !number.is_multiple_of(5),
             _ => true,
         }
+    }
+
+    pub fn event_type(self, number: usize) -> &'static str {
+        if matches!(self, Self::OneTypeHangs) && !self.counts(number) { "bench.hanging" } else { "bench.event" }
     }
 }
 
@@ -142,6 +149,8 @@ impl State {
                 }
             }
             Model::Slow(milliseconds) => work(milliseconds).await,
+            Model::OneTypeHangs if !self.model.counts(number) => std::future::pending().await,
+            Model::OneTypeHangs => work(20).await,
             Model::Mixed => work(if self.model.counts(number) { 50 } else { 8_000 }).await,
         }
         StatusCode::OK.into_response()

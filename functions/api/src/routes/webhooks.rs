@@ -106,6 +106,8 @@ pub async fn rotate_secret(
 }
 
 /// Gives each `failed` and `skipped` delivery in a range one more attempt, in the background. Needs `edit`.
+///
+/// If the first five fail it stops, which sets the webhook's `recovery_stopped_at`.
 #[utoipa::path(post, path = "/v1/webhooks/{id}/recover", tag = "webhooks", params(("id" = String, Path)), request_body = RecoverRange,
     responses((status = 202, description = "Begun, with what it will send.", body = Recovery)))]
 pub async fn recover_webhook(
@@ -116,7 +118,9 @@ pub async fn recover_webhook(
     Ok((StatusCode::ACCEPTED, Json(webhooks::recover_webhook(&permit, id, range).await?)))
 }
 
-/// Makes every pending delivery due now, and probes a held webhook at once. Needs `edit`.
+/// Sends every pending delivery now, and probes a held webhook at once. Needs `edit`.
+///
+/// It uses up no retry. If the first five fail it stops, which sets the webhook's `recovery_stopped_at`.
 #[utoipa::path(post, path = "/v1/webhooks/{id}/retry", tag = "webhooks", params(("id" = String, Path)),
     responses((status = 202, description = "Begun.", body = WebhookView)))]
 pub async fn retry_webhook(

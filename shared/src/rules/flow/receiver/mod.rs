@@ -97,7 +97,8 @@ impl ReceiverState {
         let now = outcome.ended_at;
         self.slowed.take_if(|slowed| slowed.until <= now);
         self.pause.take_if(|pause| pause.until <= now);
-        if !matches!(outcome.verdict, Verdict::TurnedAway(_)) {
+        // A hold from before the profile was exact holds nothing.
+        if !matches!(outcome.verdict, Verdict::TurnedAway(_)) || outcome.timing == Timing::Exact {
             self.end_streak(now);
         }
         match outcome.verdict {
