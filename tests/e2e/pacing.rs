@@ -117,20 +117,20 @@ async fn what_a_flaky_spell_taught_fades_while_answers_keep_coming() {
     let mut requests = 0;
     live.receiver.script(move |_| {
         requests += 1;
-        Some(status(if requests % 4 == 0 { 200 } else { 503 }))
+        Some(status(if requests % 5 < 2 { 200 } else { 503 }))
     });
-    live.trickle(0..200, 0.05, "order.paid").await;
+    live.trickle(0..600, 0.05, "order.paid").await;
     live.receiver.answer(200);
-    live.trickle(200..230, 30.0, "order.paid").await;
+    live.trickle(600..630, 30.0, "order.paid").await;
 
-    // Now it takes ten a second and is offered twenty, which would have passed for its usual flakiness.
+    // Now it takes fifteen a second and is offered twenty, which would have passed for its usual flakiness.
     let (start, mut second, mut taken) = (Instant::now(), 0, 0);
     live.receiver.script(move |_| {
         let now = start.elapsed().as_secs();
         (second, taken) = (now, if now == second { taken + 1 } else { 1 });
-        Some(status(if taken <= 10 { 200 } else { 503 }))
+        Some(status(if taken <= 15 { 200 } else { 503 }))
     });
     live.receiver.take();
-    live.trickle(230..530, 0.05, "order.paid").await;
-    assert!(live.receiver.count() < 200, "{} requests in 15 s", live.receiver.count());
+    live.trickle(630..930, 0.05, "order.paid").await;
+    assert!(live.receiver.count() < 270, "{} requests in 15 s", live.receiver.count());
 }
