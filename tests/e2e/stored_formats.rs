@@ -39,18 +39,33 @@ fn holds(now: &Value, then: &Value) -> bool {
     }
 }
 
-#[tokio::test]
-async fn format_1_reads_as_it_did_and_its_work_is_finished() {
-    let ((world, fixture), receiver) = (restore("format-1").await, Receiver::answering(200).await);
+/// Checks the fixture's replies, at the time at which they were given if it names one.
+async fn assert_reads_as_it_did(world: &World, fixture: &Value) {
+    if let Some(now) = fixture["now"].as_i64() {
+        world.clock.reach(hookwell_shared::time::Time(now)).await;
+    }
     for (path, then) in fixture["replies"].as_object().unwrap() {
         let now = world.api.get(path).await.expect(200);
         assert!(holds(&now, then), "{path}: {now}");
     }
-    world.api.with_key(fixture["key"].as_str()).get("/v1/webhooks").await.expect(200);
+}
 
+/// Points the fixture's webhooks at a receiver that takes everything.
+async fn redirect(world: &World, fixture: &Value) -> Receiver {
+    let receiver = Receiver::answering(200).await;
     for id in fixture["webhooks"].as_array().unwrap() {
         world.api.patch_webhook(&text(id), json!({"url": receiver.url})).await.expect(200);
     }
+    receiver
+}
+
+#[tokio::test]
+async fn format_1_reads_as_it_did_and_its_work_is_finished() {
+    let (world, fixture) = restore("format-1").await;
+    assert_reads_as_it_did(&world, &fixture).await;
+    world.api.with_key(fixture["key"].as_str()).get("/v1/webhooks").await.expect(200);
+
+    let receiver = redirect(&world, &fixture).await;
     world.run_until_idle().await;
     let mut bodies: Vec<_> = receiver.take().into_iter().map(|request| request.body).collect();
     bodies.sort();
@@ -61,11 +76,7 @@ async fn format_1_reads_as_it_did_and_its_work_is_finished() {
 #[tokio::test]
 async fn stored_backlogs_read_as_they_did_and_are_drained_in_order() {
     let (world, fixture) = restore("backlogs").await;
-    world.clock.reach(hookwell_shared::time::Time(fixture["now"].as_i64().unwrap())).await;
-    for (path, then) in fixture["replies"].as_object().unwrap() {
-        let now = world.api.get(path).await.expect(200);
-        assert!(holds(&now, then), "{path}: {now}");
-    }
+    assert_reads_as_it_did(&world, &fixture).await;
     let (ordered, held) = (Receiver::answering(200).await, Receiver::answering(200).await);
     for (id, receiver) in fixture["webhooks"].as_array().unwrap().iter().zip([&ordered, &held]) {
         world.api.patch_webhook(&text(id), json!({"url": receiver.url})).await.expect(200);
@@ -75,6 +86,32 @@ async fn stored_backlogs_read_as_they_did_and_are_drained_in_order() {
         (numbers(&ordered.take()), held.count(), world.dead_letters().len()),
         (vec![0, 1, 2, 3], 4, 0)
     );
+}
+
+#[tokio::test]
+async fn what_a_stored_outage_failed_still_goes_out_early_when_it_ends() {
+    let (world, fixture) = restore("outage").await;
+    assert_reads_as_it_did(&world, &fixture).await;
+    let receiver = redirect(&world, &fixture).await;
+    publish_numbered(&world, [2], json!({})).await;
+    world.run_for(5).await;
+    assert_eq!(column(&world.api.log(&text(&fixture["webhooks"][0])).await, "status"), ["success"; 3]);
+    assert_eq!(receiver.count(), 3);
+}
+
+#[tokio::test]
+async fn stored_holds_failing_types_recoveries_and_exact_profiles_read_as_they_did_and_go_on() {
+    let (world, fixture) = restore("receiver-states").await;
+    assert_reads_as_it_did(&world, &fixture).await;
+    let _receiver = redirect(&world, &fixture).await;
+    world.run_until_idle().await;
+    let mut undelivered = Vec::new();
+    for id in fixture["webhooks"].as_array().unwrap() {
+        let statuses = column(&world.api.log(&text(id)).await, "status");
+        undelivered.push(statuses.iter().filter(|status| *status != "success").count());
+    }
+    // One had run out of attempts already.
+    assert_eq!((undelivered, world.dead_letters().len()), (vec![0, 0, 0, 1], 0));
 }
 
 #[tokio::test]
@@ -99,11 +136,7 @@ async fn stored_credentials_settings_sessions_and_replays_work_as_they_did() {
     let (restored, fixture) = restore("credentials").await;
     let setup = Setup { aws_endpoint: Some("http://127.0.0.1:1".into()), ..Setup::default() };
     let world = World::instance(restored.backends.clone(), setup).await;
-    world.clock.reach(hookwell_shared::time::Time(fixture["now"].as_i64().unwrap())).await;
-    for (path, then) in fixture["replies"].as_object().unwrap() {
-        let now = world.api.get(path).await.expect(200);
-        assert!(holds(&now, then), "{path}: {now}");
-    }
+    assert_reads_as_it_did(&world, &fixture).await;
     for (session, status) in [("live", 200), ("ended", 303)] {
         let visitor = Visitor { api: world.api.with_key(None), cookie: text(&fixture["sessions"][session]) };
         visitor.get("webhooks").await.expect(status);

@@ -35,6 +35,10 @@ const BRIEF_ANSWER_BYTES: usize = 40;
 /// Seconds before a retry in which no early attempt starts. A retry can start a second early, and clocks differ.
 const EARLY_MARGIN: i64 = 2;
 
+/// No more than this many attempts are excused. Earlier releases stored up to 30, which would leave a delivery no
+/// extra attempt for when its outage ends.
+const MOST_EXCUSED: u32 = 3;
+
 /// Where a delivery stands.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
 #[serde(rename_all = "snake_case")]
@@ -266,7 +270,7 @@ impl Delivery {
     /// How many of its attempts used up no wait of its schedule.
     #[doc(hidden)]
     pub fn extra_attempts(&self) -> u32 {
-        self.attempt_count().saturating_sub(self.step) + self.excused
+        self.attempt_count().saturating_sub(self.step) + self.excused.min(MOST_EXCUSED)
     }
 
     /// Whether an early attempt may start at `time`: it has failed, and its next retry cannot be starting too.
