@@ -6,6 +6,7 @@ mod catalogue;
 mod command_line;
 mod command_line_incident;
 mod command_line_mistakes;
+mod comparison;
 mod console;
 mod console_permissions;
 mod contracts;

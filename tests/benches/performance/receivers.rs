@@ -85,7 +85,11 @@ impl Model {
     }
 
     pub fn event_type(self, number: usize) -> &'static str {
-        if matches!(self, Self::OneTypeHangs) && !self.counts(number) { "bench.hanging" } else { "bench.event" }
+        if matches!(self, Self::OneTypeHangs) && !self.counts(number) {
+            "bench.hanging"
+        } else {
+            "bench.event"
+        }
     }
 }
 

@@ -1,0 +1,37 @@
+//! Hookwell against a plain sender, on generated receivers.
+
+use std::sync::{
+    Mutex,
+    atomic::{AtomicUsize, Ordering},
+};
+
+use hookwell_tests::comparison::{Comparison, case::Case};
+
+use crate::support::setting;
+
+#[test]
+fn no_generated_receiver_does_better_with_a_plain_sender() {
+    let first = setting("FIRST_RECEIVER", 0);
+    let (next, end) = (AtomicUsize::new(first), first + setting("RECEIVERS", 36));
+    let harmed = Mutex::new(Vec::new());
+    let compare = || {
+        while let seed = next.fetch_add(1, Ordering::Relaxed)
+            && seed < end
+        {
+            let comparison = Comparison::of(Case::generate(seed as u64));
+            let harms = comparison.harms();
+            if !harms.is_empty() {
+                println!("{:?}\n    {}", comparison.case, harms.join("\n    "));
+                harmed.lock().unwrap().push(seed);
+            }
+            if end == first + 1 {
+                println!("{}", comparison.trace());
+            }
+        }
+    };
+    std::thread::scope(|scope| {
+        scope.spawn(compare);
+        compare();
+    });
+    assert_eq!(harmed.into_inner().unwrap(), [0; 0], "the seeds of the receivers that were harmed");
+}
