@@ -59,3 +59,28 @@ async fn an_outage_blames_no_type() {
     live.trickle(0..4, 300.0, "invoice.paid").await;
     assert_eq!((&live.webhook().await["failing_types"], watcher.count()), (&json!([]), 0));
 }
+
+#[tokio::test(start_paused = true)]
+async fn what_a_failing_type_failed_goes_out_when_it_succeeds_again() {
+    let live = Live::start(200, json!({})).await;
+    live.receiver
+        .script(|request| Some(status(if request.json()["type"] == "invoice.void" { 500 } else { 200 })));
+    for event_type in ["invoice.void", "invoice.paid"].repeat(25) {
+        live.trickle(0..1, 0.5, event_type).await;
+    }
+    live.receiver.answer(200);
+    live.trickle(0..1, 10.0, "invoice.void").await;
+    assert_eq!(column(&live.log().await, "status"), ["success"; 51]);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_success_from_before_an_outage_blames_no_type() {
+    let live = Live::start(200, json!({})).await;
+    live.arrivals(2.0);
+    live.trickle(0..1, 0.5, "invoice.paid").await;
+    live.arrivals(0.0);
+    live.receiver.answer(503);
+    live.trickle(0..30, 0.4, "invoice.void").await;
+    let webhook = live.webhook().await;
+    assert_eq!((&webhook["failing_types"], &webhook["flow"]["state"]), (&json!([]), &json!("held")));
+}

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Outcome, fingerprint};
+use super::{Outcome, fingerprint, outage::Outage};
 use crate::rules::{
     model::is_default,
     time::{DAY, Time},
@@ -21,6 +21,9 @@ pub struct FailingType {
     pub name: String,
     fingerprint: u32,
     pub since: Time,
+    /// When the oldest delivery that failed was accepted.
+    #[serde(default)]
+    accepted_since: Time,
     last_failure_at: Time,
     failures: u32,
     /// When another type first succeeded after it had failed.
@@ -35,10 +38,19 @@ pub struct FailingType {
 pub(super) struct FailingTypes(Vec<FailingType>);
 
 impl FailingTypes {
-    pub fn observe_success(&mut self, outcome: &Outcome) {
+    /// If the type was failing, gives that spell as an outage of its own, which this success ends.
+    pub fn observe_success(&mut self, outcome: &Outcome) -> Option<Outage> {
         let now = outcome.ended_at;
+        let outage = self.blamed(now).find(|known| known.name == outcome.event_type).map(|known| {
+            let FailingType { since, accepted_since, failures, .. } = *known;
+            Outage { since, accepted_since, failures, has_timeouts: false, streak: None }
+        });
         self.0.retain(|known| known.name != outcome.event_type && known.is_remembered(now));
-        self.0.iter_mut().for_each(|known| _ = known.other_succeeded_at.get_or_insert(now));
+        // A request from before the failures began does not show that the receiver has been up since.
+        for known in self.0.iter_mut().filter(|known| known.since <= outcome.started_at) {
+            known.other_succeeded_at.get_or_insert(now);
+        }
+        outage
     }
 
     pub fn observe_failure(&mut self, outcome: &Outcome) {
@@ -46,6 +58,7 @@ impl FailingTypes {
         let Some(known) = self.find_or_add(outcome) else { return };
         (known.failures, known.last_failure_at) =
             (FAILURES_TO_BLAME.min(known.failures + 1), outcome.ended_at);
+        known.accepted_since = known.accepted_since.min(outcome.accepted_at);
         let fails_alone = known.other_succeeded_at.is_some_and(|at| at <= outcome.started_at);
         if fails_alone && known.failures == FAILURES_TO_BLAME {
             known.blamed_at.get_or_insert(outcome.ended_at);
@@ -65,6 +78,7 @@ impl FailingTypes {
             name: outcome.event_type.clone(),
             fingerprint: fingerprint(&outcome.event_type),
             since: outcome.started_at,
+            accepted_since: outcome.accepted_at,
             last_failure_at: outcome.ended_at,
             failures: 0,
             other_succeeded_at: None,

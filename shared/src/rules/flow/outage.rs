@@ -98,6 +98,17 @@ pub struct CatchUp {
     pub still_open_for: Option<u32>,
 }
 
+impl CatchUp {
+    /// One that covers both.
+    pub(super) fn and(self, other: Self) -> Self {
+        Self {
+            failed_since: self.failed_since.min(other.failed_since),
+            accepted_since: self.accepted_since.min(other.accepted_since),
+            still_open_for: self.still_open_for.max(other.still_open_for),
+        }
+    }
+}
+
 impl Outage {
     pub fn begin(outcome: &Outcome) -> Self {
         let (since, accepted_since) = (outcome.started_at, outcome.accepted_at);

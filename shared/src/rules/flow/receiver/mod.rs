@@ -121,17 +121,16 @@ impl ReceiverState {
     fn observe_success(&mut self, outcome: &Outcome) {
         let (now, usual_streak) = (outcome.ended_at, self.usual_streak.at(outcome.ended_at));
         let failures = self.outage.as_ref().map_or(0, |outage| outage.failures);
-        self.catch_up = self
-            .outage
-            .take()
-            .and_then(|outage| outage.end(outcome, usual_streak, self.has_held_back(now)))
-            .or(self.catch_up);
+        let (ended, has_held_back) =
+            ([self.outage.take(), self.types.observe_success(outcome)], self.has_held_back(now));
+        let catch_ups =
+            ended.into_iter().flatten().filter_map(|outage| outage.end(outcome, usual_streak, has_held_back));
+        self.catch_up = catch_ups.chain(self.catch_up).reduce(CatchUp::and);
         // Most webhooks have no streaks to speak of, and then store none.
         let usual_streak = (failures as f32).max(STREAK_DECAY * usual_streak);
         self.usual_streak =
             if usual_streak < 0.1 { Fading::default() } else { Fading::new(usual_streak, now) };
         self.last_success_at = self.last_success_at.max(Some(now));
-        self.types.observe_success(outcome);
         self.window.observe_success(outcome, self.slowed.is_some());
     }
 
