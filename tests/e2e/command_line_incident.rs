@@ -42,6 +42,27 @@ async fn from_the_overview_to_a_recovery_and_a_replay() {
 }
 
 #[tokio::test]
+async fn waiting_for_a_recovery_fails_with_the_reason_unless_all_are_delivered() {
+    let folder = tempfile::tempdir().unwrap();
+    let (serve, receiver) = (Serve::start(BINARY, folder.path()).await, Receiver::answering(500).await);
+    for (tenant, settings, events, attempts, words) in [
+        ("few", json!({"retry_schedule": []}), 3, 3, "0 delivered and 3 failed"),
+        ("many", json!({"retry_schedule": []}), 8, 8, "stopped with 3 untried"),
+        ("ordered", json!({"retry_schedule": [600], "ordered": true}), 4, 1, "are still waiting"),
+    ] {
+        let api = serve.api.for_tenant(tenant);
+        let id = api.add_webhook(merged(json!({"url": receiver.url}), settings)).await;
+        for _ in 0..events {
+            api.publish_any().await;
+        }
+        while api.log(&id).await.iter().filter(|each| each["attempt_count"] == 1).count() < attempts {}
+        let arguments = ["recover", &id, "--since", "1h", "--include-pending", "--wait", "--tenant", tenant];
+        let recovered = run(&api, &arguments).await;
+        assert!(recovered.code == 1 && recovered.stderr.contains(words), "{tenant}: {}", recovered.stderr);
+    }
+}
+
+#[tokio::test]
 async fn tenants_event_types_and_settings_keep_what_is_not_given() {
     let (world, folder) = (World::new().await, tempfile::tempdir().unwrap());
     let api = &world.api;

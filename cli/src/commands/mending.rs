@@ -52,7 +52,7 @@ pub struct Recover {
     /// Also send what is retrying or waiting now
     #[arg(long)]
     include_pending: bool,
-    /// Show progress until each has been tried, and fail if it stops because the receiver still fails
+    /// Show progress until each has been tried, and fail unless all were delivered
     #[arg(long)]
     wait: bool,
 }
@@ -76,39 +76,64 @@ impl Recover {
     }
 
     async fn show_progress(&self, client: &Client, begun: &Value) -> Result<()> {
-        let query = [("since", "since"), ("until", "until"), ("not_tried_since", "started_at")]
-            .map(|(name, from)| (name, begun[from].as_str()));
-        let kinds = if self.include_pending {
-            &["failed", "skipped", "retrying", "waiting"][..]
-        } else {
-            &["failed", "skipped"]
-        };
         let (total, mut shown) = (begun["sending"].as_u64().unwrap_or(0), None);
         while shown != Some(total) {
-            let left = client
-                .send(client.request(Method::GET, &["webhooks", &self.webhook, "undelivered"], &query))
-                .await?
-                .value();
-            let sent = total.saturating_sub(kinds.iter().filter_map(|kind| left[kind].as_u64()).sum());
+            let sent =
+                total.saturating_sub(self.undelivered(client, begun, begun["started_at"].as_str()).await?);
             match shown.replace(sent) {
                 Some(before) if before == sent => {
-                    self.fail_if_stopped(client, begun, total - sent).await?;
+                    self.fail_if_stuck(client, begun, total - sent).await?;
                     sleep(Duration::from_secs(1)).await;
                 }
                 _ => note(format_args!("Sent {sent} of {total}.")),
             }
         }
-        Ok(())
+        match self.undelivered(client, begun, None).await?.min(total) {
+            0 => Ok(()),
+            failed => bail!(
+                "{} delivered and {failed} failed. See `hookwell deliveries {}`.",
+                total - failed,
+                self.webhook.trim()
+            ),
+        }
     }
 
-    async fn fail_if_stopped(&self, client: &Client, begun: &Value, left: u64) -> Result<()> {
+    /// How many of the deliveries that it covers have not succeeded.
+    async fn undelivered(
+        &self,
+        client: &Client,
+        begun: &Value,
+        not_tried_since: Option<&str>,
+    ) -> Result<u64> {
+        let query = [
+            ("since", begun["since"].as_str()),
+            ("until", begun["until"].as_str()),
+            ("not_tried_since", not_tried_since),
+        ];
+        let request = client.request(Method::GET, &["webhooks", &self.webhook, "undelivered"], &query);
+        let counts = client.send(request).await?.value();
+        let pending: &[_] = if self.include_pending { &["retrying", "waiting"] } else { &[] };
+        Ok(["failed", "skipped"].iter().chain(pending).filter_map(|kind| counts[kind].as_u64()).sum())
+    }
+
+    async fn fail_if_stuck(&self, client: &Client, begun: &Value, left: u64) -> Result<()> {
         let webhook = client.call(Method::GET, &["webhooks", &self.webhook]).await?.value();
         // The times have one form, so they compare as text.
-        if webhook["recovery_stopped_at"].as_str() >= begun["started_at"].as_str() {
-            bail!(
-                "stopped with {left} untried, because the receiver still fails. {}",
-                cell(&webhook, "/last_error/message")
-            );
+        let is_new = |time: &Value| time.as_str() >= begun["started_at"].as_str();
+        let (has_failed, error) =
+            (is_new(&webhook["last_error"]["at"]), cell(&webhook, "/last_error/message"));
+        if webhook["enabled"] == false {
+            bail!("stopped with {left} untried, because the webhook was disabled");
+        }
+        if is_new(&webhook["recovery_stopped_at"]) {
+            bail!("stopped with {left} untried, because the receiver still fails. {error}");
+        }
+        // Pending deliveries then wait for a probe to succeed, or for the failed event ahead of them.
+        if self.include_pending
+            && has_failed
+            && (webhook["flow"]["state"] == "held" || webhook["ordered"] == true)
+        {
+            bail!("{left} are still waiting, because the receiver still fails. {error}");
         }
         Ok(())
     }
