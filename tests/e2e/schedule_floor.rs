@@ -51,20 +51,73 @@ async fn pressing_send_all_or_retry_eight_times_tries_a_few_and_leaves_every_sch
 }
 
 #[tokio::test(start_paused = true)]
-async fn a_recovery_that_stopped_begins_with_other_deliveries_the_next_time() {
-    let live = Live::start(500, json!({"retry_schedule": []})).await;
-    live.trickle(0..30, 0.1, "order.paid").await;
-    live.receiver.script(|request| Some(status(if number(request) < 5 { 422 } else { 200 })));
-    live.receiver.take();
-    let everything = json!({"since": "2020-01-01T00:00:00Z"});
-    live.post("recover", everything.clone()).await;
-    pass(5.0).await;
-    assert!(live.webhook().await["recovery_stopped_at"].is_string());
-    assert_eq!(live.receiver.take().len(), 5);
+async fn a_recovery_stops_after_five_failures_and_begins_with_other_deliveries_the_next_time() {
+    for deliveries in [5, 30] {
+        let live = Live::start(500, json!({"retry_schedule": []})).await;
+        live.trickle(0..deliveries, 0.1, "order.paid").await;
+        live.receiver.take();
+        let mut tried = std::collections::HashSet::new();
+        for _ in 0..2 {
+            live.post("recover", json!({"since": "2020-01-01T00:00:00Z"})).await;
+            pass(5.0).await;
+            assert!(live.webhook().await["recovery_stopped_at"].is_string());
+            assert_eq!(live.receiver.count(), 5);
+            tried.extend(numbers(&live.receiver.take()));
+        }
+        assert_eq!(tried.len() as u64, deliveries.min(10));
+    }
+}
 
-    live.post("recover", everything).await;
-    pass(5.0).await;
-    assert_eq!(column(&live.log().await, "status"), [["success"; 25].as_slice(), &["failed"; 5]].concat());
+#[tokio::test(start_paused = true)]
+async fn bad_events_at_the_front_stop_neither_a_recovery_nor_what_follows_an_outage() {
+    for settings in [json!({"retry_schedule": []}), json!({})] {
+        let live = Live::start(500, settings).await;
+        live.trickle(0..35, 0.5, "order.paid").await;
+        pass(10.0).await;
+        live.receiver.script(|request| Some(status(if number(request) < 5 { 422 } else { 200 })));
+        live.post("recover", json!({"since": "2020-01-01T00:00:00Z"})).await;
+        live.trickle(35..36, 5.0, "order.paid").await;
+        assert_eq!(column(&live.log().await[..31], "status"), ["success"; 31]);
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_retry_of_bad_events_does_not_stop_a_recovery_that_is_succeeding() {
+    let live = Live::start(500, json!({"retry_schedule": [3600]})).await;
+    live.trickle(0..5, 0.1, "order.paid").await;
+    live.world.api.patch_webhook(&live.id, json!({"retry_schedule": [], "rate_limit": 4})).await.expect(200);
+    live.trickle(5..35, 0.3, "order.paid").await;
+    live.receiver.script(|request| Some(status(if number(request) < 5 { 422 } else { 200 })));
+    live.post("recover", json!({"since": "2020-01-01T00:00:00Z"})).await;
+    pass(2.0).await;
+    live.post("retry", json!({})).await;
+    pass(15.0).await;
+    assert_eq!(column(&live.log().await[..30], "status"), ["success"; 30]);
+}
+
+#[tokio::test(start_paused = true)]
+async fn replaying_an_event_whose_first_attempt_is_open_opens_no_second_request() {
+    let live = Live::start(200, json!({})).await;
+    live.arrivals(6.0);
+    live.trickle(0..1, 1.0, "order.paid").await;
+    live.post("replay", json!({"since": "2020-01-01T00:00:00Z"})).await;
+    pass(60.0).await;
+    assert_eq!((live.receiver.count(), &live.log().await[0]["status"]), (1, &json!("success")));
+}
+
+#[tokio::test(start_paused = true)]
+async fn an_early_attempt_never_makes_a_retry_miss_its_window() {
+    let live = Live::start(500, json!({})).await;
+    let profile = json!({"envelope": {"data": "{{data}}"}, "retry": {"schedule": [8], "window_seconds": 10}});
+    live.world.api.put("/v1/profiles/windowed", profile).await.expect(200);
+    live.world.api.patch_webhook(&live.id, json!({"profile": "windowed"})).await.expect(200);
+    live.trickle(0..1, 5.0, "order.paid").await;
+    live.arrivals(6.0);
+    live.post("retry", json!({})).await;
+    pass(2.5).await;
+    live.receiver.answer(200);
+    pass(20.0).await;
+    assert_eq!(live.log().await[0]["status"], "success");
 }
 
 #[tokio::test(start_paused = true)]

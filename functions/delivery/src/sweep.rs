@@ -24,6 +24,10 @@ const ENTRIES_A_STEP: usize = 100;
 const AT_ONCE: usize = 10;
 /// A person can ask for more early attempts than Hookwell adds, but a script that keeps asking must not go on for ever.
 const MOST_REQUESTED_ATTEMPTS: u32 = 100;
+/// Seconds added to the rank of a type that keeps failing. It is more than the longest retention.
+const FAILING_TYPES_LATER: i64 = 4_000 * DAY;
+/// How far along the deliveries are that a recovery tries first.
+const SAMPLED_EIGHTHS: [usize; 6] = [4, 6, 2, 5, 3, 1];
 
 pub(crate) fn of_recovery(task: RecoverTask, now: Time) -> SweepTask {
     let RecoverTask { webhook, since, until, cursor, token } = task;
@@ -85,6 +89,9 @@ async fn send_again(
     let Some(found) = service.store.webhook(tenant, &task.webhook).await? else { return Ok(()) };
     let mut entries: Vec<_> =
         deliveries.iter().map(|delivery| entry_for(delivery, &found, id, now)).collect();
+    if task.cursor.is_none() {
+        put_a_sample_first(&mut entries, now);
+    }
     // An early attempt keeps to its ordering key, which only its event knows.
     if found.webhook.route.ordered {
         for some in entries.chunks_mut(AT_ONCE) {
@@ -123,7 +130,7 @@ fn entry_for(delivery: &Delivery, found: &Registered, id: RecoveryId, now: Time)
     // What was tried longest ago goes first and failing types last, so the same few cannot stop every recovery.
     let tried_at = delivery.attempts.last().map_or(delivery.created_at, |last| last.started_at);
     let is_failing = found.health.receiver.is_failing_type(event_type, now);
-    let rank = if is_failing { tried_at.max(id.started_at) } else { tried_at };
+    let rank = if is_failing { tried_at.plus(FAILING_TYPES_LATER) } else { tried_at };
     BacklogEntry {
         task: AttemptTask {
             delivery: delivery.id.clone(),
@@ -138,6 +145,18 @@ fn entry_for(delivery: &Delivery, found: &Registered, id: RecoveryId, now: Time)
         ordering_key: None,
         is_turn: false,
         lane: Lane::Extra(Extra { rank, after_attempts: delivery.attempt_count(), recovery: Some(id) }),
+    }
+}
+
+/// Bad events often lie together, and at the front they would stop a recovery whose other deliveries can succeed.
+fn put_a_sample_first(entries: &mut [BacklogEntry], now: Time) {
+    let rank = |entry: &BacklogEntry| entry.extra().map(|extra| extra.rank);
+    entries.sort_by_key(rank);
+    let count = entries.partition_point(|entry| rank(entry) <= Some(now));
+    for (place, eighths) in (0..).zip(SAMPLED_EIGHTHS).filter(|_| count > SAMPLED_EIGHTHS.len()) {
+        if let Lane::Extra(extra) = &mut entries[count * eighths / 8].lane {
+            extra.rank = Time(place);
+        }
     }
 }
 

@@ -99,9 +99,15 @@ impl Job {
 
     /// Why it may not start now after all, if it is a retry that is too late.
     pub fn is_too_late(&self, target: &Target, now: Time) -> Option<NoRequest> {
+        if self.early_after.is_some() {
+            // While it is open the scheduled retry would wait, and could miss its time or its window.
+            let is_in_the_way = !self.delivery.may_go_early(now.plus(target.timeout_seconds()));
+            let must_be_on_time = target.priority(Trigger::Retry) == Priority::OnTime;
+            return (is_in_the_way && must_be_on_time).then_some(NoRequest::Done);
+        }
         let is_retry = self.task.trigger == Trigger::Retry && target.has_window();
-        let reason = if self.early_after.is_some() { NoRequest::Done } else { NoRequest::PastWindow };
-        (is_retry && target.profile.definition.retry.is_past_window(&self.delivery, now)).then_some(reason)
+        (is_retry && target.profile.definition.retry.is_past_window(&self.delivery, now))
+            .then_some(NoRequest::PastWindow)
     }
 
     /// `None` if it is a request to make.

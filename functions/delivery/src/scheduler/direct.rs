@@ -154,7 +154,7 @@ impl Scheduler {
             Err(error) => return fail_all(error),
         };
         let is_direct = |Request { job, .. }: &Request| {
-            path.is_open_to(job) && (is_open_to_retries || job.task.trigger != Trigger::Retry)
+            path.is_open_to(job) && (is_open_to_retries || !may_meet_an_extra_attempt(job))
         };
         let (direct, deferred): (Vec<_>, Vec<_>) = requests.into_iter().partition(is_direct);
         let direct = direct.into_iter().map(|Request { message_id, job }| async move {
@@ -187,9 +187,7 @@ impl DirectPath<'_> {
 
     /// While a drainer is at work it may have an early attempt open, and only it can tell.
     async fn is_open_to_retries(&self, requests: &[Request]) -> Result<bool> {
-        if !requests
-            .iter()
-            .any(|Request { job, .. }| job.task.trigger == Trigger::Retry && self.is_open_to(job))
+        if !requests.iter().any(|Request { job, .. }| may_meet_an_extra_attempt(job) && self.is_open_to(job))
         {
             return Ok(false);
         }
@@ -256,6 +254,10 @@ impl DirectPath<'_> {
             health.try_to_save(self.service).await;
         }
     }
+}
+
+fn may_meet_an_extra_attempt(job: &Job) -> bool {
+    matches!(job.task.trigger, Trigger::Retry | Trigger::Replay)
 }
 
 async fn finish_unsent(service: &Service, mut job: Job, reason: NoRequest) -> Result<()> {

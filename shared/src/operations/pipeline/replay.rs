@@ -22,6 +22,8 @@ use crate::{
 const EVENTS_A_STEP: usize = 50;
 /// Each holds a payload.
 const AT_ONCE: usize = 10;
+/// Seconds after which an event's first attempt has been logged, if it started at once and took the longest timeout.
+const FIRST_ATTEMPT_SECONDS: i64 = 32;
 
 /// Gives the task for the rest.
 pub async fn replay_step(
@@ -65,6 +67,7 @@ async fn replay(service: &Service, route: &Route, mut event: Event, token: u32) 
     {
         return Ok(None);
     }
+    let has_first_attempt = event.to.contains(&route.id);
     if event.delivery_to(&route.id).is_none() || (route.ordered && !event.ordered.contains(&route.id)) {
         if !store.add_recipient(&event, route).await? {
             return Ok(None);
@@ -74,7 +77,10 @@ async fn replay(service: &Service, route: &Route, mut event: Event, token: u32) 
     }
     let Some(delivery) = restart(service, &event, route, token).await? else { return Ok(None) };
     store.write_turns(&event, std::slice::from_ref(&route.id)).await?;
-    Ok(Some(AttemptTask::new(delivery.id, Trigger::Replay, delivery.step, now).when_due(&event.tenant, now)))
+    // That attempt may be open now. Once it is logged, this message is void.
+    let may_be_open = has_first_attempt && delivery.step == 0;
+    let due = if may_be_open { now.max(event.accepted_at.plus(FIRST_ATTEMPT_SECONDS)) } else { now };
+    Ok(Some(AttemptTask::new(delivery.id, Trigger::Replay, delivery.step, due).when_due(&event.tenant, now)))
 }
 
 /// The delivery, if this replay's attempt is still to be made.

@@ -3,7 +3,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Allowance, Cause, Verdict};
+use super::{Allowance, Cause, Outcome, Verdict};
 use crate::rules::{model::is_default, time::Time};
 
 /// How many a person's recovery tries before it gives up. One or two could be bad events.
@@ -12,6 +12,9 @@ const TRIES_WHEN_REQUESTED: u32 = 5;
 const TRIES_AFTER_AN_OUTAGE: u32 = 3;
 /// Each success allows one more failure in a row, up to this many, so that bad events among good ones do not stop it.
 const MOST_FAILURES_IN_A_ROW: u32 = 50;
+
+/// A recovery that has succeeded within this many seconds is taken to be still going.
+const STILL_GOING_SECONDS: i64 = 10;
 
 /// Names a recovery in the backlog entries that belong to it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -26,8 +29,10 @@ pub struct RecoveryId {
 /// How a recovery is going.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub struct Recovery {
-    id: RecoveryId,
+    pub id: RecoveryId,
     delivered: u32,
+    #[serde(default)]
+    last_delivered_at: Time,
     failed_in_a_row: u32,
     pub stopped_at: Option<Time>,
 }
@@ -48,11 +53,22 @@ impl Recoveries {
         *self.begin(id)
     }
 
-    /// The same, to be changed. A new one takes the place of the one before.
+    /// The same, to be changed. A new one takes the place of the one before, with its successes if that is still going.
     pub fn begin(&mut self, id: RecoveryId) -> &mut Recovery {
         let latest = if id.is_requested { &mut self.requested } else { &mut self.after_an_outage };
-        latest.take_if(|latest| latest.id != id && latest.id.started_at <= id.started_at);
-        latest.get_or_insert(Recovery { id, delivered: 0, failed_in_a_row: 0, stopped_at: None })
+        let (delivered, last_delivered_at) = latest
+            .take_if(|latest| latest.id != id && latest.id.started_at <= id.started_at)
+            .filter(|before| id.is_requested && before.stopped_at.is_none())
+            .filter(|before| id.started_at < before.last_delivered_at.plus(STILL_GOING_SECONDS))
+            .map(|before| (before.delivered, before.last_delivered_at))
+            .unwrap_or_default();
+        latest.get_or_insert(Recovery {
+            id,
+            delivered,
+            last_delivered_at,
+            failed_in_a_row: 0,
+            stopped_at: None,
+        })
     }
 }
 
@@ -76,10 +92,11 @@ impl Recovery {
         self.delivered > 0
     }
 
-    pub fn observe(&mut self, verdict: Verdict) {
-        match verdict {
+    pub fn observe(&mut self, outcome: &Outcome) {
+        match outcome.verdict {
             Verdict::Delivered => {
-                (self.delivered, self.failed_in_a_row) = (self.delivered.saturating_add(1), 0)
+                (self.delivered, self.failed_in_a_row) = (self.delivered.saturating_add(1), 0);
+                self.last_delivered_at = outcome.ended_at;
             }
             // A receiver that is taking them only asks for a slower pace.
             Verdict::TurnedAway(Cause::TooManyRequests) if self.delivered > 0 => {}
@@ -87,8 +104,16 @@ impl Recovery {
         }
     }
 
-    /// It stops once this holds with none of its requests open, since one of those could still succeed.
-    pub fn has_failed_too_often(&self) -> bool {
+    /// Says whether it has stopped. It waits for the requests that are `open`, since one could still succeed.
+    pub fn stop_if_failing(&mut self, open: usize, now: Time) -> bool {
+        let stops = self.has_failed_too_often() && open == 0;
+        if stops {
+            self.stopped_at.get_or_insert(now);
+        }
+        stops
+    }
+
+    fn has_failed_too_often(&self) -> bool {
         let tries = if self.id.is_requested { TRIES_WHEN_REQUESTED } else { TRIES_AFTER_AN_OUTAGE };
         self.failed_in_a_row >= tries.saturating_add(self.delivered).min(MOST_FAILURES_IN_A_ROW)
     }

@@ -163,16 +163,16 @@ impl Drainer<'_> {
 
     fn drop_stopped_recoveries(&mut self) {
         let now = self.service.clock.now();
-        let members: Vec<_> =
-            self.entries.waiting().filter_map(|entry| Some((entry.extra()?.recovery?, entry))).collect();
-        let mut dropped = Vec::new();
-        for (id, entry) in members {
-            let recovery = self.lease.state.recoveries.begin(id);
-            if recovery.has_failed_too_often() && self.entries.running_in(id) == 0 {
-                recovery.stopped_at.get_or_insert(now);
-                dropped.push(entry.clone());
-            }
+        let (entries, recoveries) = (&self.entries, &mut self.lease.state.recoveries);
+        // It may have failed with its very last entry.
+        if let Some(recovery) = &mut recoveries.requested {
+            recovery.stop_if_failing(entries.running_in(recovery.id), now);
         }
+        let has_stopped = |entry: &&BacklogEntry| {
+            let id = entry.extra().and_then(|extra| extra.recovery);
+            id.is_some_and(|id| recoveries.begin(id).stop_if_failing(entries.running_in(id), now))
+        };
+        let dropped: Vec<_> = entries.waiting().filter(has_stopped).cloned().collect();
         self.page.has_progressed |= !dropped.is_empty();
         dropped.iter().for_each(|entry| self.entries.discard(entry));
     }

@@ -205,7 +205,7 @@ impl Drainer<'_> {
                     self.has_succeeded |= outcome.verdict == Verdict::Delivered;
                     recovery
                         .into_iter()
-                        .for_each(|id| self.lease.state.recoveries.begin(id).observe(outcome.verdict));
+                        .for_each(|id| self.lease.state.recoveries.begin(id).observe(outcome));
                 }
                 if let Some(webhook) =
                     self.webhook.as_mut().filter(|it| it.target.webhook.revision == revision)
