@@ -1,8 +1,8 @@
 //! The attempts that a failure adds to a delivery's schedule. None of them moves a scheduled one forward.
 
 use hookwell_shared::rules::{
-    flow::{Outcome, ReceiverState, Timing},
-    model::{AttemptTask, BacklogEntry, Delivery, Extra, Lane, Trigger},
+    flow::{Cause, Outcome, ReceiverState, Timing, Verdict},
+    model::{AttemptTask, BacklogEntry, Delivery, Extra, Lane, MOST_EXCUSED, Trigger},
     profile::RetryPolicy,
     time::HOUR,
 };
@@ -17,10 +17,9 @@ const SECONDS_TO_AN_EARLY_RETRY: i64 = 15;
 /// An attempt that starts this many seconds late was held back. The queue alone can account for one.
 const SECONDS_LATE: i64 = 2;
 
-/// Whether Hookwell held this attempt back while the receiver was taking others, only to have it rejected.
+/// Whether an attempt may have been rejected only because Hookwell had moved it.
 ///
-/// On time it might have succeeded, so it stays due. That happens three times at most before the event is
-/// blamed. Under a window it would only run out of time that way.
+/// On time it might have succeeded, so it stays due. Under a window it would only run out of time that way.
 pub(super) fn spends_no_step(
     delivery: &Delivery,
     policy: &RetryPolicy,
@@ -28,12 +27,17 @@ pub(super) fn spends_no_step(
     outcome: &Outcome,
 ) -> bool {
     let due = delivery.status_at;
-    let was_held_back =
-        outcome.started_at >= due.plus(SECONDS_LATE) && receiver.restriction(outcome.started_at).is_some();
-    was_held_back
+    let was_held_back = outcome.started_at >= due.plus(SECONDS_LATE)
+        && receiver.restriction(outcome.started_at).is_some()
         && receiver
             .has_succeeded_since(outcome.earlier_failures.map_or(due, |earlier| earlier.latest_at.max(due)))
-        && is_receivers_doing(receiver, outcome)
+        && is_receivers_doing(receiver, outcome);
+    // What was held back goes out in a bunch, and so do its retries, which can then be over a quota.
+    let was_in_a_bunch = outcome.verdict == Verdict::TurnedAway(Cause::TooManyRequests)
+        && outcome.pause_seconds.is_none_or(|seconds| seconds <= 1)
+        && receiver.has_held_back(outcome.ended_at);
+    (was_held_back || was_in_a_bunch)
+        && delivery.excused < MOST_EXCUSED
         && outcome.timing != Timing::Exact
         && policy.window_seconds.is_none()
 }
@@ -45,6 +49,8 @@ pub(super) fn early_retry(job: &Job, receiver: &ReceiverState, sent: &Sent) -> O
     let is_wanted = outcome.timing == Timing::Adaptive
         && !job.task.trigger.is_extra()
         && is_receivers_doing(receiver, outcome)
+        // Once others have succeeded beside it, its failures are no sign that the receiver is down.
+        && delivery.attempts.first().is_some_and(|first| !receiver.has_succeeded_since(first.started_at))
         && !receiver.is_flaky(outcome.ended_at)
         && delivery.may_go_early(at)
         && delivery.extra_attempts() < MOST_EARLY_RETRIES;

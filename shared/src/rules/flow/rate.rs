@@ -24,9 +24,12 @@ const HEADROOM: f32 = 0.9;
 /// It leaves no more than this share of the rate before, because a second can seem to hold more than a quota allows.
 const LEAST_CUT: f32 = 0.85;
 /// A cut to less than this share of the rate before has found no ceiling to creep up on, so growth starts brisk.
+/// So it does under one request a second, where gentle growth would take half a minute to tell.
 const DEEP_CUT: f32 = 0.4;
 /// The rate if the receiver has taken nothing. It soon shows whether that is down, or load is not the cause.
 const BLIND_RATE: f32 = 1.0;
+/// A first rate under this rests on too few answers to creep up on, and overshooting it costs few requests.
+const LOW_RATE: f32 = 5.0;
 /// The rate grows by this share in its first calm second, and the share doubles every two seconds.
 const FIRST_GROWTH: f32 = 0.01;
 /// After this many, it grows by a sixth.
@@ -222,7 +225,10 @@ impl RateSearch {
         let trial = before.and_then(|before| before.trial).unwrap_or_default();
         let calm_seconds = match taken {
             None => SECONDS_TO_FULL_GROWTH,
-            Some(_) if per_second < DEEP_CUT * rate_before => SECONDS_TO_BRISK_GROWTH,
+            Some(taken) if before.is_none() && taken < LOW_RATE => SECONDS_TO_FULL_GROWTH,
+            Some(taken) if taken < BLIND_RATE || per_second < DEEP_CUT * rate_before => {
+                SECONDS_TO_BRISK_GROWTH
+            }
             Some(_) => 0,
         };
         Limit { per_second, trial: Some(Trial { proven: per_second / HEADROOM, calm_seconds, ..trial }) }

@@ -37,7 +37,7 @@ const EARLY_MARGIN: i64 = 2;
 
 /// No more than this many attempts are excused. Earlier releases stored up to 30, which would leave a delivery no
 /// extra attempt for when its outage ends.
-const MOST_EXCUSED: u32 = 3;
+pub const MOST_EXCUSED: u32 = 3;
 
 /// Where a delivery stands.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]

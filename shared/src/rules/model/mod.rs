@@ -29,7 +29,7 @@ pub use backlog_entry::{BacklogEntry, Extra, Lane};
 pub use credentials::{Auth, AuthType, ClientAuth, Tls};
 pub use delivery::{Delivery, Disabling, Format, Status};
 #[doc(hidden)]
-pub use delivery::{Restart, Stage};
+pub use delivery::{MOST_EXCUSED, Restart, Stage};
 #[doc(hidden)]
 pub use destination::Destination;
 pub use draft::{Draft, EventInput};

@@ -340,7 +340,8 @@ impl ReceiverState {
         effect(self) != effect(stored) || self.window.differs_in_effect(&stored.window, now)
     }
 
-    fn has_held_back(&self, now: Time) -> bool {
+    /// Whether a hold or a rate has lately delayed attempts.
+    pub fn has_held_back(&self, now: Time) -> bool {
         self.held_back.at(now) > 0.0
     }
 
