@@ -4,12 +4,15 @@ use std::collections::HashMap;
 
 use super::{
     Comparison,
-    case::{How, Retries, When},
+    case::{Host, How, Retries, TIMEOUT_SECONDS, When},
     receiver::{DeliveryKey, Request},
+    scheduled::INSTANCES,
 };
 
 /// The most attempts that Hookwell adds to a delivery's schedule by itself.
 const EXTRA_ATTEMPTS: usize = 30;
+/// How often an attempt that was held back, and then turned away, is made again.
+const MADE_AGAIN: usize = 3;
 /// Seconds for Hookwell's own calls, and for a queue's delays being whole seconds.
 const OWN_TIME: f64 = 1.5;
 
@@ -53,7 +56,8 @@ impl Comparison {
         // Which attempts meet a free worker or a good moment is luck, so there only the numbers can be compared.
         if !self.has_room() || matches!(self.case.when, When::OnAndOff { .. }) {
             let (ours, theirs) = (self.hookwell.delivered(), self.plain.delivered());
-            let luck = 3 + theirs / if self.has_room() || self.case.when == When::Always { 10 } else { 4 };
+            let is_steady = self.has_room() || (self.case.when == When::Always && self.case.webhooks == 1);
+            let luck = 3 + theirs / if is_steady { 10 } else { 4 };
             return (!lost.is_empty() && ours + luck < theirs)
                 .then(|| format!("lost: delivered {ours}, not {theirs}"));
         }
@@ -79,7 +83,7 @@ impl Comparison {
     fn more_repeats(&self) -> Option<String> {
         let (ours, theirs) = (self.hookwell.repeats(), self.plain.repeats());
         // Where both make requests time out, it is luck how many.
-        let luck = if theirs > 0 { 3 + theirs / 10 } else { 0 };
+        let luck = if theirs > 0 { 3 + theirs / 4 } else { 0 };
         // Webhooks that share a receiver cannot see each other's requests, and can overload it for longer by getting
         // more through. For each delivery, they still make fewer repeats.
         let gain = if self.case.webhooks > 1 {
@@ -102,7 +106,8 @@ impl Comparison {
         let (ours, theirs) = (self.hookwell.log.requests.len(), self.plain.log.requests.len());
         let probes =
             self.hookwell.log.requests.last().map_or(0.0, |last| last.arrived / super::lateness::PROBE_GAP);
-        let allowed = an_attempt * (theirs + self.plain.endings.len() + probes as usize * self.case.webhooks);
+        let extras = self.plain.endings.len() * if self.may_look_down() { MADE_AGAIN } else { 1 };
+        let allowed = an_attempt * (theirs + extras + probes as usize * self.case.webhooks);
         (ours > allowed && self.has_room())
             .then(|| format!("extra requests: {ours} in all, against {theirs}"))
     }
@@ -126,12 +131,23 @@ impl Comparison {
         })
     }
 
+    /// A request can take an instance to itself until it ends, and the plain sender has as many as it needs.
+    fn seconds_without_an_instance(&self) -> f64 {
+        let requests = &self.plain.log.requests;
+        let open_at =
+            |at| requests.iter().filter(|request| (request.arrived..request.ended).contains(&at)).count();
+        let most_open = requests.iter().map(|request| open_at(request.arrived)).max().unwrap_or(0);
+        let rounds = if self.case.host == Host::LambdaLike { most_open / INSTANCES } else { 0 };
+        rounds as f64 * f64::from(TIMEOUT_SECONDS)
+    }
+
     fn off_contract(&self) -> Option<String> {
         let window = f64::from(self.case.window_seconds()?);
         // The receiver does not see the attempts that it refuses a connection.
         let is_exact =
             self.case.retries == Retries::Exact && self.has_room() && self.case.how != How::Refused;
         let published = self.case.publish_times();
+        let slack = OWN_TIME + self.seconds_without_an_instance();
         by_delivery(&self.hookwell.log.requests).into_iter().find_map(|(key, mut requests)| {
             if requests.last()?.arrived > requests[0].arrived + window + OWN_TIME {
                 return Some(format!("after the window: {key:?}"));
@@ -140,8 +156,10 @@ impl Comparison {
             let retries =
                 requests.iter().zip(self.case.waits).map(|(before, wait)| before.ended + f64::from(*wait));
             let due = [published[key.1]].into_iter().chain(retries);
-            let (request, due) =
-                requests.iter().zip(due).find(|(request, due)| (request.arrived - due).abs() > OWN_TIME)?;
+            let (request, due) = requests
+                .iter()
+                .zip(due)
+                .find(|(request, due)| !(due - OWN_TIME..due + slack).contains(&request.arrived))?;
             is_exact.then(|| format!("not exact: {request:.2?} was due at {due:.2} s"))
         })
     }

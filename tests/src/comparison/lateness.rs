@@ -1,9 +1,11 @@
 //! How much later than with the plain sender an event may arrive, where the receiver has room.
 
+use std::ops::Range;
+
 use super::{
     Comparison,
     case::{AnswerTime, Fails, How, TIMEOUT_SECONDS, Traffic, When},
-    receiver::DeliveryKey,
+    receiver::{DeliveryKey, Request},
 };
 
 /// The seconds between probes.
@@ -11,13 +13,21 @@ pub const PROBE_GAP: f64 = 4.0;
 const A_FEW_SECONDS: f64 = 6.0;
 /// How many answers in a row it takes to find a receiver's pace.
 const ROUNDS_TO_FIND_THE_PACE: f64 = 4.0;
+/// A backlog can fill a receiver that the plain sender's traffic did not.
+const SECONDS_TO_FIND_THE_CAPACITY: f64 = 10.0;
+/// This many failures in a row slow a webhook down.
+const STREAK: usize = 3;
 
 impl Comparison {
     pub(super) fn late(&self) -> Option<String> {
         let has_room = self.has_room();
         let by_how_much = |key| {
             let (plain, ours) = (self.plain.handled_at(key)?, self.hookwell.handled_at(key)?);
-            (ours > self.when_seen_to_be_up(plain) + self.allowed_seconds()).then_some((ours - plain, key))
+            let while_it_waited = self.case.publish_times()[key.1]..ours;
+            let allowed = self.allowed_seconds() * self.plain.endings[&key].attempts as f64
+                + self.seconds_paused(&while_it_waited)
+                + self.seconds_looking_down(&while_it_waited);
+            (ours > plain + allowed).then_some((ours - plain, key))
         };
         let late: Vec<_> = self
             .deliveries()
@@ -28,6 +38,7 @@ impl Comparison {
         Some(format!("late: {} deliveries, {key:?} by {seconds:.1} s", late.len()))
     }
 
+    /// For each attempt, because a retry's wait counts from the attempt before it.
     fn allowed_seconds(&self) -> f64 {
         let answer_time = match self.case.answer_time {
             AnswerTime::Always(seconds) | AnswerTime::SlowAfterIdling(seconds) => seconds,
@@ -38,6 +49,7 @@ impl Comparison {
         let hang = if self.may_look_down() && self.case.how == How::Hang { TIMEOUT_SECONDS } else { 0 };
         A_FEW_SECONDS
             + f64::from(hang)
+            + if self.hookwell.log.was_full { SECONDS_TO_FIND_THE_CAPACITY } else { 0.0 }
             + if must_find_the_pace { ROUNDS_TO_FIND_THE_PACE * answer_time } else { 0.0 }
     }
 
@@ -52,26 +64,33 @@ impl Comparison {
             && (self.plain.endings[&key].attempts > 1 || may_be_delayed && is_soon_bad)
     }
 
-    fn may_look_down(&self) -> bool {
+    pub(super) fn may_look_down(&self) -> bool {
         self.case.fails != Fails::Nothing
             && !matches!(self.case.how, How::Status(301 | 400 | 404 | 422 | 500))
     }
 
+    /// Each `Retry-After` of the generated receivers asks for a second.
+    fn seconds_paused(&self, during: &Range<f64>) -> f64 {
+        let failures = self.hookwell.log.requests.iter().filter(|request| !request.succeeded);
+        let mut seconds: Vec<_> = failures
+            .filter(|request| during.contains(&request.ended))
+            .map(|request| request.ended as u64)
+            .collect();
+        seconds.dedup();
+        if self.case.how == How::AsksForAPause { seconds.len() as f64 } else { 0.0 }
+    }
+
     /// A receiver that fails most events whatever their type cannot be told from one that is down, until a probe
     /// happens on an event that it takes.
-    fn when_seen_to_be_up(&self, time: f64) -> f64 {
+    fn seconds_looking_down(&self, during: &Range<f64>) -> f64 {
         if !(self.may_look_down() && matches!(self.case.fails, Fails::Events(0.5..) | Fails::Attempts(0.5..)))
         {
-            return time;
+            return 0.0;
         }
-        let requests = &self.hookwell.log.requests;
-        let next_success = |after: f64| {
-            let later = requests.iter().filter(|request| request.succeeded && request.arrived >= after);
-            later.map(|request| request.ended).reduce(f64::min).unwrap_or(after)
+        let streaks = self.hookwell.log.requests.split_inclusive(|request| request.succeeded);
+        let overlap = |streak: &[Request]| {
+            (streak[streak.len() - 1].ended.min(during.end) - streak[0].arrived.max(during.start)).max(0.0)
         };
-        // The first such hold is the longest, and it moves the retries that follow as well.
-        let first_failure =
-            requests.iter().find(|request| !request.succeeded).map_or(0.0, |request| request.ended);
-        next_success(time).max(time + next_success(first_failure) - first_failure)
+        streaks.filter(|streak| streak.len() > STREAK).map(overlap).sum()
     }
 }

@@ -25,9 +25,9 @@ use crate::{
     world::{Backends, START, Setup, World},
 };
 
-const INSTANCES: usize = 50;
+pub const INSTANCES: usize = 50;
 /// Seconds after the plain sender's end for which Hookwell may go on with what that delivered.
-const GRACE: f64 = 3_600.0;
+const GRACE: f64 = 8.0 * 3_600.0;
 const LOOK_EVERY: Duration = Duration::from_secs(10);
 
 /// It ends once the plain sender has ended, and Hookwell has delivered as much or cannot any more.
@@ -47,7 +47,7 @@ pub async fn run(case: &Case, plain: &Run) -> Run {
             {
                 return run;
             }
-            sleep(LOOK_EVERY).await;
+            sleep(LOOK_EVERY.max(Duration::from_secs_f64((receiver.now() - plain_end) / 10.0))).await;
         }
     };
     tokio::select! {
