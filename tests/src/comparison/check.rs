@@ -56,7 +56,8 @@ impl Comparison {
         // Which attempts meet a free worker or a good moment is luck, so there only the numbers can be compared.
         if !self.has_room() || matches!(self.case.when, When::OnAndOff { .. }) {
             let (ours, theirs) = (self.hookwell.delivered(), self.plain.delivered());
-            let is_steady = self.has_room() || (self.case.when == When::Always && self.case.webhooks == 1);
+            let can_be_paced = self.case.webhooks == 1 && self.case.retries != Retries::Exact;
+            let is_steady = self.has_room() || (self.case.when == When::Always && can_be_paced);
             let luck = 3 + theirs / if is_steady { 10 } else { 4 };
             return (!lost.is_empty() && ours + luck < theirs)
                 .then(|| format!("lost: delivered {ours}, not {theirs}"));

@@ -117,6 +117,8 @@ pub(super) struct RateSearch {
     successes: VecDeque<Time>,
     /// The microseconds over which they are counted: a second, or one answer if that takes longer.
     period: i64,
+    /// The most requests that were open when one of them succeeded.
+    most_open_taken: usize,
     last_cut: Option<Cut>,
     grown_at: Time,
     /// A running sum of rejections beyond the tolerated share, which never goes below zero.
@@ -145,8 +147,12 @@ impl RateSearch {
         is_flaky: bool,
     ) -> RateEstimate {
         self.period = answer_micros.max(MICROS);
+        if outcome.verdict == Verdict::Delivered {
+            self.count_success(outcome);
+        }
+        let takes_few = self.taken_before(outcome.ended_at).is_none_or(|taken| taken < RATE_TO_CUT_AGAIN);
         // With so few successes, a second trial would take long to show what the first has.
-        if is_flaky && estimate.is_futile(outcome.ended_at) {
+        if is_flaky && takes_few && estimate.is_futile(outcome.ended_at) {
             return RateEstimate { limit: None, ..estimate };
         }
         if let Some(limit @ Limit { trial: None, .. }) = &mut estimate.limit {
@@ -157,16 +163,21 @@ impl RateSearch {
         } else if outcome.verdict.is_rejection()
             && self.last_cut.is_none_or(|cut| outcome.started_at >= cut.counts_from)
         {
-            self.observe_rejection(&mut estimate, outcome.ended_at);
+            self.observe_rejection(&mut estimate, outcome);
         }
         estimate.limit.take_if(|limit| limit.per_second >= HIGHEST_RATE);
         estimate
     }
 
+    fn count_success(&mut self, outcome: &Outcome) {
+        let oldest_kept = outcome.ended_at.plus_micros(-3 * self.period);
+        while self.successes.pop_front_if(|began| *began < oldest_kept).is_some() {}
+        self.successes.push_back(outcome.started_at);
+        self.most_open_taken = self.most_open_taken.max(outcome.position.queued);
+    }
+
     fn observe_success(&mut self, estimate: &mut RateEstimate, outcome: &Outcome) {
         let (began, now) = (outcome.started_at, outcome.ended_at);
-        while self.successes.pop_front_if(|began| began.plus_micros(3 * self.period) < now).is_some() {}
-        self.successes.push_back(began);
         self.excess = (self.excess - tolerance(estimate, now)).max(0.0);
         let Some(Limit { per_second, trial: Some(trial) }) = &mut estimate.limit else { return };
         match &mut self.last_cut {
@@ -192,7 +203,8 @@ impl RateSearch {
         }
     }
 
-    fn observe_rejection(&mut self, estimate: &mut RateEstimate, now: Time) {
+    fn observe_rejection(&mut self, estimate: &mut RateEstimate, outcome: &Outcome) {
+        let now = outcome.ended_at;
         let Some(Limit { per_second, trial: Some(trial) }) = &mut estimate.limit else {
             self.excess += 1.0 - tolerance(estimate, now);
             if self.excess >= EXCESS_TO_CUT + EXCESS_FOR_FLAKINESS * estimate.error_floor(now) {
@@ -200,7 +212,11 @@ impl RateSearch {
             }
             return;
         };
-        if *per_second > trial.proven {
+        // A slow receiver's low rate rests on one or two answers. How many it has had open at once says more.
+        let has_had_more_open = self.period > MICROS
+            && *per_second < 2.0 * BLIND_RATE
+            && outcome.position.queued <= self.most_open_taken;
+        if *per_second > trial.proven && !has_had_more_open {
             return self.cut(estimate, now);
         }
         (trial.strikes, trial.requests, self.grown_at) = (trial.strikes + 1.0, trial.requests + 1.0, now);
