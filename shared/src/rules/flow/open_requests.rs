@@ -13,6 +13,8 @@ pub struct Ticket {
     started_at: Time,
     number: u64,
     queued: usize,
+    /// The earlier requests that started since then are those that `queued` counts.
+    queued_since: Time,
     event_type: u32,
 }
 
@@ -21,6 +23,8 @@ pub struct Ticket {
 pub struct Position {
     /// How many may have been in the receiver's queue when it started, itself included.
     pub queued: usize,
+    /// How many of those have ended. Requests that start together can be served in any order.
+    pub served: usize,
     /// Whether a later request succeeded first.
     pub was_overtaken: bool,
 }
@@ -47,17 +51,34 @@ pub struct OpenRequests {
     last_stirred_at: Time,
 }
 
+impl Ticket {
+    /// Sorts before all that started at this time.
+    fn first_at(started_at: Time) -> Self {
+        Self { started_at, number: 0, queued: 0, queued_since: started_at, event_type: 0 }
+    }
+}
+
 impl OpenRequests {
     pub fn start(&mut self, event_type: u32, now: Time) -> Ticket {
         (self.issued, self.last_stirred_at) = (self.issued + 1, now);
-        let ticket =
-            Ticket { started_at: now, number: self.issued, queued: self.queued().count() + 1, event_type };
+        let ticket = Ticket {
+            started_at: now,
+            number: self.issued,
+            queued: self.queued().count() + 1,
+            queued_since: self.overtaken_before.min(now),
+            event_type,
+        };
         self.open.insert(ticket);
         ticket
     }
 
     pub fn position(&self, ticket: Ticket) -> Position {
-        Position { queued: ticket.queued, was_overtaken: ticket.started_at < self.overtaken_before }
+        let still_open = self.open.range(Ticket::first_at(ticket.queued_since)..ticket).count();
+        Position {
+            queued: ticket.queued,
+            served: ticket.queued.saturating_sub(still_open),
+            was_overtaken: ticket.started_at < self.overtaken_before,
+        }
     }
 
     /// Only a success overtakes, because a refusal need not have passed through the receiver's queue.
@@ -81,13 +102,21 @@ impl OpenRequests {
     }
 
     fn queued(&self) -> impl Iterator<Item = &Ticket> {
-        self.open.range(Ticket { started_at: self.overtaken_before, number: 0, queued: 0, event_type: 0 }..)
+        self.open.range(Ticket::first_at(self.overtaken_before)..)
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_request_that_is_served_ahead_of_earlier_ones_has_not_waited_for_them() {
+        let mut requests = OpenRequests::default();
+        let [first, _, _, last] = [0; 4].map(|at| requests.start(7, Time(at)));
+        requests.end(first, true, Time(400_000));
+        assert_eq!((requests.position(last).queued, requests.position(last).served), (4, 2));
+    }
 
     #[test]
     fn only_a_success_of_a_clearly_later_request_overtakes() {

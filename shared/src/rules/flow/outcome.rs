@@ -90,7 +90,7 @@ impl Outcome {
             ended_at: at,
             duration_ms: 5,
             timeout_seconds: 15,
-            position: Position { queued: 1, was_overtaken: false },
+            position: Position { queued: 1, served: 1, was_overtaken: false },
             pause_seconds: None,
             timing: Timing::Adaptive,
             delivery: rand::random(),

@@ -1,6 +1,6 @@
 //! How many requests may wait at a receiver at once.
 //!
-//! An answer that took `d` with `q` requests ahead shows that the receiver gets through at least `q` in `d`. The
+//! An answer that took `d` with `q` requests served ahead shows that the receiver gets through at least `q` in `d`. The
 //! window is as many as it would then get through in half of the timeout. So a queue at the receiver never grows long
 //! enough to time out, and a receiver that is merely slow gets all that it needs.
 
@@ -69,7 +69,7 @@ impl Window {
 
     /// While the webhook `is_slowed`, a slow answer may be Hookwell's own doing, and so is not the new quickest.
     pub fn observe_success(&mut self, outcome: &Outcome, is_slowed: bool) {
-        let (now, ms, Position { queued, was_overtaken }) =
+        let (now, ms, Position { queued, served, was_overtaken }) =
             (outcome.ended_at, outcome.duration_ms, outcome.position);
         let (timeout_ms, proven) = (1e3 * outcome.timeout_seconds as f32, self.proven.at(now));
         // One at a time is as slow as it gets. If that does not help, load was not the cause, or others make it.
@@ -82,7 +82,7 @@ impl Window {
         };
         if ms as f32 <= LATE_SHARE * timeout_ms || ms < 2 * quickest {
             let growth = (timeout_ms / 2.0 / ms as f32).clamp(LEAST_GROWTH, MOST_GROWTH);
-            let shown = (queued as f32 * growth).ceil().min(MAX_OPEN_REQUESTS as f32);
+            let shown = (served as f32 * growth).ceil().min(MAX_OPEN_REQUESTS as f32);
             // Only an answer that comes near what was proven keeps that from fading.
             if 2.0 * shown >= proven {
                 self.proven = Fading::new(shown.max(proven), now);
@@ -94,7 +94,7 @@ impl Window {
 
     /// Caution lasts while requests time out. If a queue can explain that, even those few were too many.
     pub fn observe_timeout(&mut self, outcome: &Outcome) {
-        let (now, Position { queued, was_overtaken }) = (outcome.ended_at, outcome.position);
+        let (now, Position { queued, was_overtaken, .. }) = (outcome.ended_at, outcome.position);
         let queue_seconds = self.answer_time().unwrap_or_default().as_secs_f32() * queued as f32;
         let Some(caution) = self.caution(now).filter(|_| !was_overtaken) else { return };
         self.caution = Some((caution, now.plus(MEMORY_SECONDS)));
