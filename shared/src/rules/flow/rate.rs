@@ -36,6 +36,8 @@ const FIRST_GROWTH: f32 = 0.01;
 const SECONDS_TO_BRISK_GROWTH: u32 = 8;
 /// After this many calm seconds, the rate doubles each second.
 const SECONDS_TO_FULL_GROWTH: u32 = 14;
+/// Where each step over the limit costs a pause, the rate stays level for this many seconds before it grows again.
+const SECONDS_LEVEL_AFTER_A_PAUSE: i64 = 15;
 /// Above this, the window alone is limit enough.
 const HIGHEST_RATE: f32 = 10_000.0;
 /// After this many strikes the proof may have been wrong, and the rate is cut once more.
@@ -217,7 +219,13 @@ impl RateSearch {
             && *per_second < 2.0 * BLIND_RATE
             && outcome.position.queued <= self.most_open_taken;
         if *per_second > trial.proven && !has_had_more_open {
-            return self.cut(estimate, now);
+            self.cut(estimate, now);
+            if outcome.pause_seconds.is_some()
+                && estimate.limit.is_some_and(|limit| limit.per_second >= LOW_RATE)
+            {
+                self.grown_at = now.plus(SECONDS_LEVEL_AFTER_A_PAUSE);
+            }
+            return;
         }
         (trial.strikes, trial.requests, self.grown_at) = (trial.strikes + 1.0, trial.requests + 1.0, now);
         let (per_second, trial) = (*per_second, *trial);
