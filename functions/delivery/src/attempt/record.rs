@@ -32,6 +32,7 @@ pub(crate) async fn record(
         (counts_as_failure && health.has_failed_too_long(now)).then_some(DisabledReason::Failing)
     };
     let chance = rand::random_range(-1.0..=1.0);
+    let spread = extra::spread(&policy, &health.receiver, &sent.outcome);
 
     let log = |delivery: &mut Delivery| {
         if delivery.has_logged(attempt) {
@@ -51,6 +52,7 @@ pub(crate) async fn record(
             } else {
                 policy.next(delivery, sent.retry_after, chance, now).filter(|_| may_retry)
             };
+        let retry_at = retry_at.map(|at| spread.map_or(at, |seconds| at.max(now).plus(seconds)));
         delivery.record(&task, attempt, retry_at, now);
         true
     };
