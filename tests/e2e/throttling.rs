@@ -51,3 +51,18 @@ async fn one_failed_write_of_log_entries_fails_only_the_events_in_it() {
     world.faults.plan(move |operation, _| fault.take_if(|_| operation == "BatchWriteItem"));
     assert_eq!(world.handle(&world.ingest_queue, world.ingest_queue.receive().unwrap()).await.len(), 1);
 }
+
+#[tokio::test(start_paused = true)]
+async fn calls_are_still_repeated_after_a_whole_batch_was_throttled() {
+    let (world, _receiver, _) = one_webhook(200, json!({})).await;
+    let batch = json!({"events": vec![json!({"type": "a.b", "data": {}}); 100]});
+    world.faults.on("PutItem", Fault::Throttle);
+    let refused = world.api.post("/v1/events/batch", batch.clone()).await.expect(200);
+    assert_eq!(refused["data"][99]["error"]["status"], 503);
+    let mut throttles = 0..300;
+    world.faults.plan(move |operation, _| {
+        (operation == "PutItem" && throttles.next().is_some()).then_some(Fault::Throttle)
+    });
+    let accepted = world.api.post("/v1/events/batch", batch).await.expect(200);
+    assert_eq!(column(accepted["data"].as_array().unwrap(), "id").len(), 100);
+}

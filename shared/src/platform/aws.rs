@@ -6,7 +6,8 @@
 use std::{sync::Arc, time::Duration};
 
 use aws_sdk_dynamodb::config::{
-    BehaviorVersion, Credentials, Region, StalledStreamProtectionConfig, retry::RetryConfig,
+    BehaviorVersion, Credentials, Region, StalledStreamProtectionConfig,
+    retry::{RetryConfig, RetryPartition, TokenBucket},
     timeout::TimeoutConfig,
 };
 use aws_smithy_runtime_api::client::{
@@ -65,6 +66,8 @@ macro_rules! client {
             .retry_config(
                 RetryConfig::standard().with_max_attempts(7).with_initial_backoff(Duration::from_millis(50)),
             )
+            // The SDK's own ration of retries is used up by one throttled batch, and later calls then get none.
+            .retry_partition(RetryPartition::custom("hookwell").token_bucket(TokenBucket::unlimited()).build())
             .timeout_config(timeouts.build())
             .stalled_stream_protection(StalledStreamProtectionConfig::disabled());
         config.set_endpoint_url($aws.endpoint.clone());
