@@ -102,6 +102,20 @@ async fn the_deadline_ends_an_exchange_without_a_status() {
 }
 
 #[tokio::test]
+async fn long_early_hints_are_passed_over_and_a_flood_of_interim_answers_is_a_failure() {
+    let hints = format!("HTTP/1.1 103 Early Hints\r\nLink: {}\r\n\r\n", "a".repeat(100_000));
+    for (interim, status) in [(30, "success"), (300_000, "pending")] {
+        let answer = [hints.as_bytes(), &b"HTTP/1.1 100\n\n".repeat(interim), OK].concat();
+        let receiver = RawReceiver::start(&[&answer], Then::Close).await;
+        let (world, id) = attempt_once(json!({"url": receiver.url})).await;
+        assert_eq!(world.api.latest(&id).await["status"], status);
+        if status == "pending" {
+            assert_failure(&world.api, &id, "connect", "without a final status").await;
+        }
+    }
+}
+
+#[tokio::test]
 async fn an_error_body_is_readable_or_described() {
     let mut gzip = flate2::write::GzEncoder::new(Vec::new(), Default::default());
     gzip.write_all("Ungültig".as_bytes()).unwrap();

@@ -13,8 +13,7 @@ use crate::sender::Answer;
 const SHORTEST: usize = 12;
 const CREDENTIAL_HEADERS: [&str; 3] = ["authorization", "cookie", "set-cookie"];
 
-/// More than the log keeps. Without a limit, a receiver could make the search take minutes.
-const RESPONSE_HEADERS_READ: usize = 100;
+/// More than the log keeps of a header, so the rest need not be searched.
 const VALUE_BYTES_READ: usize = 1_024;
 
 pub(super) fn redact(answer: &mut Answer, secrets: &Secrets, profile: &Profile) {
@@ -24,7 +23,6 @@ pub(super) fn redact(answer: &mut Answer, secrets: &Secrets, profile: &Profile) 
             || secrets.headers.keys().any(|custom| is_named(custom))
             || profile.definition.private_headers().any(is_named)
     };
-    answer.response_headers.truncate(RESPONSE_HEADERS_READ);
     for (name, value) in &mut answer.response_headers {
         *value = if is_private(name) { MASK } else { &value[..value.floor_char_boundary(VALUE_BYTES_READ)] }
             .into();

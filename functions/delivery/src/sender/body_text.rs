@@ -10,6 +10,8 @@ use super::response::Response;
 const BYTES_KEPT: usize = 1_024;
 /// A little more is decoded, so that a character at the cut is whole.
 const BYTES_DECODED: usize = BYTES_KEPT + 4;
+/// Enough to decode that from a compressed body, and little enough to decode quickly whatever it holds.
+pub(super) const BYTES_NEEDED: usize = 4 * BYTES_KEPT;
 
 pub(super) fn of(response: &Response) -> String {
     let body = &response.body[..];

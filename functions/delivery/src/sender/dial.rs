@@ -19,7 +19,7 @@ use tokio::{
 use tokio_rustls::TlsConnector;
 use url::{Host, Url};
 
-use super::{Channel, failure::Broken, proxy::Proxy};
+use super::{Channel, failure::Broken, metered::Metered, proxy::Proxy};
 
 /// How long one address has before the next is tried beside it.
 const HEAD_START: Duration = Duration::from_millis(250);
@@ -125,7 +125,7 @@ async fn secure(connection: Connection, url: &Url, tls: &TlsConnector) -> Result
 }
 
 /// Tries the addresses in turn without giving up on earlier ones, so one that is dead costs little.
-async fn connect_to_any(mut addresses: Vec<SocketAddr>) -> io::Result<TcpStream> {
+async fn connect_to_any(mut addresses: Vec<SocketAddr>) -> io::Result<Metered<TcpStream>> {
     // The other family comes second, in case the first has no route at all.
     if let Some(other) = addresses.iter().position(|address| address.is_ipv4() != addresses[0].is_ipv4()) {
         addresses.swap(1, other);
@@ -135,7 +135,7 @@ async fn connect_to_any(mut addresses: Vec<SocketAddr>) -> io::Result<TcpStream>
     loop {
         trying.extend(untried.next().map(TcpStream::connect));
         match timeout(HEAD_START, trying.next()).await {
-            Ok(Some(Ok(socket))) => return socket.set_nodelay(true).map(|()| socket),
+            Ok(Some(Ok(socket))) => return socket.set_nodelay(true).map(|()| Metered::new(socket)),
             Ok(Some(Err(latest))) => error = latest,
             Ok(None) => return Err(error),
             Err(_) => {}

@@ -13,6 +13,8 @@ use hookwell_shared::{
 };
 use rustls::{AlertDescription, CertificateError};
 
+use super::response::{MAX_HEAD_BYTES, MAX_HEAD_LINES};
+
 /// ENFILE and EMFILE: this machine has no file descriptor left.
 const OUT_OF_DESCRIPTORS: [i32; 2] = [23, 24];
 const LOCATION_CHARS_KEPT: usize = 300;
@@ -26,6 +28,8 @@ pub(super) enum Broken {
     Tls(io::Error),
     Closed(io::Error),
     NotHttp,
+    /// More came before a status than Hookwell reads.
+    TooLong,
     TimedOut(Duration),
     Ours(Error),
     /// The proxy is down or will not serve Hookwell, which is no fault of the receiver's.
@@ -37,7 +41,11 @@ pub(super) enum Broken {
 impl Broken {
     /// In TLS 1.3, a server's refusal of the handshake arrives only with the first read.
     pub fn while_reading(error: io::Error) -> Self {
-        if tls_error(&error).is_some() { Self::Tls(error) } else { Self::Closed(error) }
+        match error.kind() {
+            io::ErrorKind::QuotaExceeded => Self::TooLong,
+            _ if tls_error(&error).is_some() => Self::Tls(error),
+            _ => Self::Closed(error),
+        }
     }
 }
 
@@ -121,6 +129,13 @@ pub(super) fn of_broken(broken: Broken) -> Result<Failure> {
             format!("The connection ended without an HTTP answer ({}). {CHECK}", error.kind()),
         ),
         Broken::NotHttp => (FailureKind::Connect, format!("What came back is not an HTTP answer. {CHECK}")),
+        Broken::TooLong => (
+            FailureKind::Connect,
+            format!(
+                "Over {} KiB or {MAX_HEAD_LINES} lines came back without a final status. {CHECK}",
+                MAX_HEAD_BYTES / 1_024
+            ),
+        ),
     };
     Ok(Failure { kind, message })
 }

@@ -10,6 +10,7 @@ mod dial;
 mod failure;
 mod gate;
 mod identities;
+mod metered;
 mod oauth2;
 mod pool;
 mod proxy;
@@ -109,6 +110,7 @@ struct Address<'a> {
     password: Option<&'a str>,
     /// The rate limit is for the receiver, and not for its token server.
     pass: Option<&'a Pass>,
+    body_bytes_kept: usize,
 }
 
 /// One request, and its answer if a status came.
@@ -223,7 +225,12 @@ impl Sender {
         let send = |token: Option<&str>| {
             let bearer = token.map(|token| ("Authorization".into(), format!("Bearer {token}")));
             let headers = post.headers.iter().cloned().chain(bearer).collect();
-            self.request(channel, Address { url, password, pass }, headers, &post.body)
+            self.request(
+                channel,
+                Address { url, password, pass, body_bytes_kept: body_text::BYTES_NEEDED },
+                headers,
+                &post.body,
+            )
         };
         let Some(auth) = &webhook.auth else { return Ok(send(None).await?.into_answer(post.sent_at)) };
 
@@ -239,7 +246,7 @@ impl Sender {
     async fn request(
         &self,
         channel: &Channel<'_>,
-        Address { url, password, pass }: Address<'_>,
+        Address { url, password, pass, body_bytes_kept }: Address<'_>,
         headers: Vec<(String, String)>,
         body: &str,
     ) -> Result<Exchange> {
@@ -252,7 +259,7 @@ impl Sender {
         }
         let request_headers = request::headers(&url, password, headers, body.len());
         let request = request::encode(&url, &request_headers, body);
-        let mut response = Response::default();
+        let mut response = Response::keeping(body_bytes_kept);
         let response = match self.exchange(channel, &url, pass, &request, &mut response).await {
             // Once a status has come, that is the answer, whatever became of the rest.
             _ if response.status.is_some() => Ok(response),

@@ -17,6 +17,8 @@ const LONGEST_LIFE: i64 = 24 * 3_600;
 /// A token is renewed this many seconds early, or a quarter of its life if that is less.
 const MARGIN: i64 = 60;
 const CHARS_QUOTED: usize = 300;
+/// Room for the longest tokens that servers take in a header, and an id token beside one.
+const ANSWER_BYTES_KEPT: usize = 48 * 1024;
 
 impl Sender {
     /// A current token other than the `refused` one.
@@ -49,7 +51,8 @@ impl Sender {
         if auth.client_auth == ClientAuth::Basic {
             headers.push(("Authorization".into(), format!("Basic {basic}")));
         }
-        let address = Address { url: &auth.token_url, password: None, pass: None };
+        let address =
+            Address { url: &auth.token_url, password: None, pass: None, body_bytes_kept: ANSWER_BYTES_KEPT };
         let exchange = self.request(channel, address, headers, &form(auth, secret)).await?;
         let response = exchange
             .response
@@ -61,7 +64,7 @@ impl Sender {
                 .fold(text, |text, it| text.replace(it, MASK))
         };
         let (value, life) = read_token(&response, hide).map_err(|problem| no_token(&problem))?;
-        Ok(Token { value, until: post.sent_at.plus(life - MARGIN.min(life / 4)) })
+        Ok(Token { bytes: value.len(), value, until: post.sent_at.plus(life - MARGIN.min(life / 4)) })
     }
 }
 

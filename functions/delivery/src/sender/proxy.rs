@@ -5,12 +5,10 @@
 use std::net::SocketAddr;
 
 use hookwell_shared::{Error, Result, rules::secret::Secret};
-use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::io::AsyncWriteExt;
 use url::Url;
 
-use super::{dial::Connection, failure::Broken, request::basic_credentials};
-
-const MAX_HEAD_BYTES: usize = 16 * 1024;
+use super::{dial::Connection, failure::Broken, request::basic_credentials, response::Response};
 
 pub(super) struct Proxy {
     /// Without its user and password.
@@ -42,26 +40,15 @@ impl Proxy {
         request += "\r\n";
         let written = connection.write_all(request.as_bytes()).await.and(connection.flush().await);
         written.map_err(|error| Broken::Proxy(error.to_string()))?;
-        match read_status(connection).await.map_err(Broken::Proxy)? {
+        // Nothing follows the head in a tunnel, because the receiver waits to be spoken to.
+        let status = Response::status_from(connection).await;
+        match status
+            .map_err(|broken| Broken::Proxy(format!("it gave no whole answer to CONNECT: {broken:?}")))?
+        {
             200..=299 => Ok(()),
             401 | 407 => Err(Broken::Proxy("it wants another user or password".into())),
             status @ (403 | 500..=599) => Err(Broken::NoTunnel(status)),
             status => Err(Broken::Proxy(format!("it answered CONNECT with {status}"))),
         }
     }
-}
-
-/// Nothing follows the head in a tunnel, because the receiver waits to be spoken to.
-async fn read_status(connection: &mut Connection) -> Result<u16, String> {
-    let mut bytes = Vec::with_capacity(512);
-    while bytes.len() < MAX_HEAD_BYTES
-        && connection.read_buf(&mut bytes).await.map_err(|error| error.to_string())? > 0
-    {
-        let mut headers = [httparse::EMPTY_HEADER; 64];
-        let mut head = httparse::Response::new(&mut headers);
-        if head.parse(&bytes).map_err(|error| format!("its answer is not HTTP: {error}"))?.is_complete() {
-            return Ok(head.code.unwrap_or_default());
-        }
-    }
-    Err("it gave no whole answer to CONNECT".into())
 }

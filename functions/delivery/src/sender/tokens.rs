@@ -11,12 +11,15 @@ use tokio::sync::OnceCell;
 use super::NotSent;
 
 const MOST_KEPT: usize = 2_048;
+/// A token server chooses how long its tokens are.
+const BYTES_KEPT: usize = 8 << 20;
 
 /// A value, and when to stop using it.
 #[derive(Clone)]
 pub(super) struct Token<T> {
     pub value: T,
     pub until: Time,
+    pub bytes: usize,
 }
 
 /// A failure is shared with those who waited for it, and with nobody later.
@@ -50,7 +53,8 @@ impl<T: Clone + PartialEq> Tokens<T> {
         if let Some(fetch) = all.get(key).filter(is_usable) {
             return fetch.clone();
         }
-        if all.len() >= MOST_KEPT {
+        let bytes = all.values().filter_map(|fetch| Some(fetch.get()?.as_ref().ok()?.bytes)).sum::<usize>();
+        if all.len() >= MOST_KEPT || bytes >= BYTES_KEPT {
             all.retain(|_, fetch| Arc::strong_count(fetch) > 1);
         }
         all.entry(key.into()).insert_entry(Fetch::default()).get().clone()

@@ -40,7 +40,11 @@ impl Destinations {
         if let Destination::Eventbridge { .. } = destination {
             self.require_bus(destination, &session).await?;
         }
-        Ok(Token { value: session, until: post.sent_at.plus(RENEWED_AFTER) })
+        Ok(Token {
+            bytes: session.session_token().map_or(0, str::len),
+            value: session,
+            until: post.sent_at.plus(RENEWED_AFTER),
+        })
     }
 
     /// `None` if STS denies it. Any other error is about Hookwell's own account.
