@@ -2,7 +2,7 @@
 
 use hookwell_tests::{faults::BRING_BACK, lambda_host::LambdaHost, world::START};
 
-use crate::support::*;
+use crate::{live::*, support::*};
 
 #[tokio::test]
 async fn a_throttle_of_five_seconds_delays_nothing_by_more_than_thirty() {
@@ -65,4 +65,22 @@ async fn calls_are_still_repeated_after_a_whole_batch_was_throttled() {
     });
     let accepted = world.api.post("/v1/events/batch", batch).await.expect(200);
     assert_eq!(column(accepted["data"].as_array().unwrap(), "id").len(), 100);
+}
+
+#[tokio::test(start_paused = true)]
+async fn hours_of_throttling_on_a_backlog_delay_its_events_and_leave_no_dead_letter() {
+    let live = Live::start(200, json!({"ordered": true, "rate_limit": 1})).await;
+    live.trickle(0..5, 0.0, "order.paid").await;
+    pass(1.5).await;
+    live.world.faults.plan(|operation, body| {
+        let is_write = matches!(operation, "PutItem" | "BatchWriteItem");
+        (is_write && body.contains("B#")).then_some(Fault::Throttle)
+    });
+    live.world.send_to_ingest(json!({"type": "order.paid", "data": {"n": 5}})).await;
+    pass(2.5 * 3_600.0).await;
+    assert!(live.receiver.count() < 6);
+    live.world.faults.clear();
+    pass(3_600.0).await;
+    assert_eq!(live.world.dead_letters(), [""; 0]);
+    assert_eq!(numbers(&live.receiver.take()), [0, 1, 2, 3, 4, 5]);
 }

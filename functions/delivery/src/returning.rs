@@ -1,19 +1,25 @@
 //! Brings returned messages back in seconds, and then more slowly.
 //!
 //! Left alone, each would stay hidden for the queue's visibility timeout, and a short throttle would become a delay
-//! of six minutes.
+//! of six minutes. A long one would use up their receives, and make dead letters of them.
 
 use std::collections::HashMap;
 
 use aws_lambda_events::sqs::SqsMessage;
 use futures_util::future::join_all;
-use hookwell_shared::platform::queue::{MAX_BATCH, Queue, RECEIVES_ATTRIBUTE, Returned};
+use hookwell_shared::platform::queue::{MAX_BATCH, Message, Queue, RECEIVES_ATTRIBUTE, Returned};
 use tokio::time::Instant;
 
 use crate::invocation::in_time;
 
 /// Seconds before the second receive, the third, and so on. After those, the visibility timeout applies.
 const WAITS: [i64; 8] = [2, 4, 8, 15, 30, 60, 120, 240];
+/// The waits that follow under a throttle. They spread an ingest message's last receives over half a day.
+const WAITS_WHILE_THROTTLED: [i64; 3] = [900, 3 * 3_600, 9 * 3_600];
+/// A message that has been received this often is treated with care, so that it does not become a dead letter.
+pub(crate) const OFTEN_RECEIVED: usize = 6;
+/// The seconds after which a task that is sent afresh comes. They vary, so that a throttled flood spreads out.
+const DELAYS_WHEN_SENT_AFRESH: std::ops::Range<i64> = 30..90;
 
 /// How often a message has been received, this time included.
 pub(crate) fn receives(record: &SqsMessage) -> usize {
@@ -23,26 +29,49 @@ pub(crate) fn receives(record: &SqsMessage) -> usize {
 /// What it takes to bring a message back.
 pub(crate) struct Receipt {
     source_arn: String,
-    returned: Returned,
+    handle: String,
+    receives: usize,
+    /// What it holds, if that is one of Hookwell's own tasks and it has been received often.
+    task: Option<Message>,
 }
 
 impl Receipt {
-    pub fn of(record: &SqsMessage) -> Option<Self> {
-        let after_seconds = *WAITS.get(receives(record).saturating_sub(1))?;
-        let returned = Returned { receipt_handle: record.receipt_handle.clone()?, after_seconds };
-        Some(Self { source_arn: record.event_source_arn.clone()?, returned })
+    pub fn of(record: &SqsMessage, is_task: bool) -> Option<Self> {
+        let receives = receives(record);
+        let body = record.body.as_deref().filter(|_| is_task && receives >= OFTEN_RECEIVED);
+        Some(Self {
+            source_arn: record.event_source_arn.clone()?,
+            handle: record.receipt_handle.clone()?,
+            receives,
+            task: body.and_then(|body| Message::parse(body).ok()),
+        })
+    }
+
+    /// Queues its task again as a new message, which has all of its receives ahead. Says whether it did.
+    pub async fn send_afresh(&self, queue: &(dyn Queue + 'static), deadline: Instant) -> bool {
+        let Some(Message { tenant, task, .. }) = self.task.clone() else { return false };
+        let message = task.after(&tenant, rand::random_range(DELAYS_WHEN_SENT_AFRESH));
+        in_time(deadline, queue.send(&[message])).await.is_ok()
+    }
+
+    fn wait(&self, is_throttled: bool) -> Option<i64> {
+        let later: &[i64] = if is_throttled { &WAITS_WHILE_THROTTLED } else { &[] };
+        WAITS.iter().chain(later).nth(self.receives.saturating_sub(1)).copied()
     }
 }
 
-/// `queue_at` gives the queue with an ARN, if that can be reached. If this fails, the messages only come later.
+/// Each receipt comes with whether a throttle failed its message. `queue_at` gives the queue with an ARN, if that can
+/// be reached. If this fails, the messages only come later.
 pub(crate) async fn bring_back<'a>(
-    receipts: Vec<Receipt>,
+    receipts: Vec<(Receipt, bool)>,
     queue_at: impl Fn(&str) -> Option<&'a dyn Queue>,
     deadline: Instant,
 ) {
     let mut by_source = HashMap::<_, Vec<_>>::new();
-    for Receipt { source_arn, returned } in receipts {
-        by_source.entry(source_arn).or_default().push(returned);
+    for (receipt, is_throttled) in receipts {
+        let Some(after_seconds) = receipt.wait(is_throttled) else { continue };
+        let returned = Returned { receipt_handle: receipt.handle, after_seconds };
+        by_source.entry(receipt.source_arn).or_default().push(returned);
     }
     let mut calls = Vec::new();
     for (source_arn, messages) in &by_source {

@@ -1,7 +1,7 @@
 //! The entry point: sorts an invocation's messages by kind, and decides which go back to SQS.
 
 use std::{
-    collections::{BTreeSet, HashMap},
+    collections::{BTreeMap, HashMap},
     sync::{Arc, Mutex, PoisonError},
     time::Duration,
 };
@@ -23,7 +23,7 @@ use tokio::time::Instant;
 use crate::{
     ingest::ingest,
     invocation::{Settle, in_time},
-    returning::{Receipt, bring_back, receives},
+    returning::{OFTEN_RECEIVED, Receipt, bring_back, receives},
     scheduler::{AttemptMessage, Scheduler},
     sender::Sender,
     sweep,
@@ -34,9 +34,6 @@ use crate::{
 const TIME_TO_ANSWER: Duration = Duration::from_millis(200);
 /// Left before that, for bringing returned messages back.
 const TIME_TO_RETURN: Duration = Duration::from_millis(300);
-
-/// A message that has been received this often no longer shares an invocation with a drainer.
-const OFTEN_RECEIVED: usize = 6;
 
 /// What Lambda passes in: a batch of messages, or the schedule's `{"tick": true}`.
 #[derive(Debug, Deserialize)]
@@ -96,9 +93,10 @@ impl Worker {
         deadline: Instant,
         on_end: &(dyn Fn(&str) + Sync),
     ) -> SqsBatchResponse {
-        let mut receipts: HashMap<_, _> =
-            records.iter().filter_map(|record| record.message_id.clone().zip(Receipt::of(record))).collect();
-        let returned = Mutex::new(BTreeSet::new());
+        let receipt =
+            |record: &SqsMessage| record.message_id.clone().zip(Receipt::of(record, !self.is_event(record)));
+        let receipts: HashMap<_, _> = records.iter().filter_map(receipt).collect();
+        let failures = Mutex::new(BTreeMap::new());
         // The one place that decides. A receiver's failure is no error here, so it returns nothing.
         let settle = |message_id: &str, result: Result<()>| {
             if let Err(error) = result {
@@ -108,19 +106,35 @@ impl Worker {
                     self.scheduler.service.metrics.count(Counter::Returned);
                 }
                 tracing::error!(message_id, cause = %error, retry_can_help, "message returned to its queue");
-                returned.lock().unwrap_or_else(PoisonError::into_inner).insert(message_id.to_owned());
+                failures.lock().unwrap_or_else(PoisonError::into_inner).insert(message_id.to_owned(), error);
             }
             on_end(message_id);
         };
         self.dispatch(records, deadline - TIME_TO_ANSWER - TIME_TO_RETURN, &settle).await;
+        let failures = failures.into_inner().unwrap_or_else(PoisonError::into_inner);
+        self.hand_back(failures, receipts, deadline - TIME_TO_ANSWER).await
+    }
 
-        let returned = returned.into_inner().unwrap_or_else(PoisonError::into_inner);
-        let receipts: Vec<_> = returned.iter().filter_map(|message_id| receipts.remove(message_id)).collect();
-        bring_back(receipts, |arn| self.queue_at(arn), deadline - TIME_TO_ANSWER).await;
-        let mut response = SqsBatchResponse::default();
-        for message_id in returned {
+    /// Sees to it that each failed message comes again.
+    async fn hand_back(
+        &self,
+        failures: BTreeMap<String, Error>,
+        mut receipts: HashMap<String, Receipt>,
+        deadline: Instant,
+    ) -> SqsBatchResponse {
+        let queue = &*self.scheduler.service.queue;
+        let is_sent_afresh = async |(message_id, error): (&String, &Error)| match receipts.get(message_id) {
+            Some(receipt) if error.is_throttle() => receipt.send_afresh(queue, deadline).await,
+            _ => false,
+        };
+        let sent_afresh = join_all(failures.iter().map(is_sent_afresh)).await;
+        let (mut response, mut returned) = (SqsBatchResponse::default(), Vec::new());
+        for ((message_id, error), _) in failures.into_iter().zip(sent_afresh).filter(|(_, is_sent)| !is_sent)
+        {
+            returned.extend(receipts.remove(&message_id).map(|receipt| (receipt, error.is_throttle())));
             response.add_failure(message_id);
         }
+        bring_back(returned, |arn| self.queue_at(arn), deadline).await;
         response
     }
 
@@ -130,7 +144,7 @@ impl Worker {
         // dead letters of the others, it then starts in a later batch.
         let must_end_soon = records.iter().any(|record| receives(record) >= OFTEN_RECEIVED);
         for record in records {
-            if record.event_source_arn.as_ref().is_some_and(|arn| self.ingest_queues.contains_key(arn)) {
+            if self.is_event(&record) {
                 events.push(record);
                 continue;
             }
@@ -175,6 +189,10 @@ impl Worker {
         };
         // Last and alone, so that a failure above does not leave two walks of the same log.
         service.queue.send(rest.map(|rest| rest.after(tenant, 0)).as_slice()).await
+    }
+
+    fn is_event(&self, record: &SqsMessage) -> bool {
+        record.event_source_arn.as_ref().is_some_and(|arn| self.ingest_queues.contains_key(arn))
     }
 
     fn queue_at(&self, arn: &str) -> Option<&dyn Queue> {

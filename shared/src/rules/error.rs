@@ -65,6 +65,9 @@ pub enum Error {
 pub enum Fault {
     #[error("store")]
     Store,
+    /// The table, or one partition of it, takes no more for now.
+    #[error("store, throttled")]
+    Throttle,
     #[error("queue")]
     Queue,
     #[error("secrets")]
@@ -122,7 +125,13 @@ impl Error {
     /// Whether the table is at fault, which a short wait often mends.
     #[doc(hidden)]
     pub fn is_from_store(&self) -> bool {
-        matches!(self, Self::Store(_) | Self::Failed { kind: Fault::Store, .. })
+        matches!(self, Self::Store(_) | Self::Failed { kind: Fault::Store | Fault::Throttle, .. })
+    }
+
+    /// Whether the table is only asking for a slower pace, so that nothing needs mending.
+    #[doc(hidden)]
+    pub fn is_throttle(&self) -> bool {
+        matches!(self, Self::Failed { kind: Fault::Throttle, .. })
     }
 }
 

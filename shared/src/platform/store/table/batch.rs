@@ -5,13 +5,14 @@ use std::collections::{HashMap, HashSet};
 use aws_sdk_dynamodb::types::{self, KeysAndAttributes, WriteRequest};
 use futures_util::future::{join_all, try_join_all};
 
-use super::{TRIES, Table, back_off, failed};
+use super::{TRIES, Table, back_off, failed, refused};
 use crate::{
     Error, Result,
     platform::store::{
         item::{Attributes, Item},
         keys::Key,
     },
+    rules::error::Fault,
 };
 
 /// Calls of one operation that run side by side.
@@ -36,14 +37,14 @@ impl Table {
             back_off(tried).await;
             let wanted = KeysAndAttributes::builder().set_keys(Some(keys)).consistent_read(true);
             let get = self.client.batch_get_item().request_items(&self.name, wanted.build().map_err(failed)?);
-            let reply = Box::pin(get.send()).await.map_err(failed)?;
+            let reply = Box::pin(get.send()).await.map_err(refused)?;
             items.extend(reply.responses.into_iter().flatten().flat_map(|(_, items)| items).map(Item));
             keys = reply.unprocessed_keys.into_iter().flatten().flat_map(|(_, rest)| rest.keys).collect();
             if keys.is_empty() {
                 return Ok(items);
             }
         }
-        Err(Error::Store("a batch read stayed unprocessed".into()))
+        Err(Fault::Throttle.caused_by("a batch read stayed unprocessed"))
     }
 
     /// Puts items without conditions. Gives the keys that may not have been written.
@@ -85,13 +86,13 @@ impl Table {
         for tried in 0..TRIES {
             back_off(tried).await;
             let write = self.client.batch_write_item().request_items(&self.name, writes);
-            let reply = Box::pin(write.send()).await.map_err(failed)?;
+            let reply = Box::pin(write.send()).await.map_err(refused)?;
             writes = reply.unprocessed_items.into_iter().flatten().flat_map(|(_, rest)| rest).collect();
             if writes.is_empty() {
                 return Ok(());
             }
         }
-        Err(Error::Store("a batch write stayed unprocessed".into()))
+        Err(Fault::Throttle.caused_by("a batch write stayed unprocessed"))
     }
 }
 

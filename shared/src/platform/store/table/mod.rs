@@ -6,7 +6,7 @@ mod write;
 
 use std::time::Duration;
 
-use aws_sdk_dynamodb::Client;
+use aws_sdk_dynamodb::{Client, error::ProvideErrorMetadata};
 use serde::de::DeserializeOwned;
 use serde_json::json;
 
@@ -46,7 +46,7 @@ impl Table {
     pub async fn get(&self, key: Key) -> Result<Option<Item>> {
         let get =
             self.client.get_item().table_name(&self.name).set_key(Some(key.into())).consistent_read(true);
-        Ok(Box::pin(get.send()).await.map_err(failed)?.item.map(Item))
+        Ok(Box::pin(get.send()).await.map_err(refused)?.item.map(Item))
     }
 
     pub async fn record<T: DeserializeOwned>(&self, key: Key) -> Result<Option<T>> {
@@ -56,6 +56,15 @@ impl Table {
 
 fn failed(error: impl std::error::Error + Send + Sync + 'static) -> Error {
     Fault::Store.caused_by(error)
+}
+
+fn refused(error: impl ProvideErrorMetadata + std::error::Error + Send + Sync + 'static) -> Error {
+    match error.code() {
+        Some("ProvisionedThroughputExceededException" | "ThrottlingException" | "RequestLimitExceeded") => {
+            Fault::Throttle.caused_by(error)
+        }
+        _ => failed(error),
+    }
 }
 
 async fn back_off(tried: u32) {

@@ -2,7 +2,7 @@
 
 use serde::de::DeserializeOwned;
 
-use super::{DUE_INDEX, Table, failed};
+use super::{DUE_INDEX, Table, refused};
 use crate::{
     Result,
     platform::store::{
@@ -50,7 +50,7 @@ impl Table {
             .scan_index_forward(!query.descending)
             .set_limit(query.limit.and_then(|limit| limit.try_into().ok()))
             .set_exclusive_start_key(query.after);
-        let reply = Box::pin(request.send()).await.map_err(failed)?;
+        let reply = Box::pin(request.send()).await.map_err(refused)?;
         Ok((reply.items.into_iter().flatten().map(Item).collect(), reply.last_evaluated_key))
     }
 

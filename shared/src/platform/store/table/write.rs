@@ -6,7 +6,7 @@ use aws_sdk_dynamodb::{
     types::{self, AttributeValue, TransactWriteItem},
 };
 
-use super::{TRIES, Table, back_off, failed};
+use super::{TRIES, Table, back_off, failed, refused};
 use crate::{
     Error, Result,
     platform::store::{
@@ -98,7 +98,7 @@ impl Table {
                 Box::pin(request.send())
                     .await
                     .map(drop)
-                    .map_err(|error| (error.code().map(String::from), failed(error)))
+                    .map_err(|error| (error.code().map(String::from), refused(error)))
             }};
         }
         for tried in 0..TRIES {
@@ -136,7 +136,7 @@ impl Table {
             let Some(TransactWriteItemsError::TransactionCanceledException(cancelled)) =
                 SdkError::as_service_error(&error)
             else {
-                return Err(failed(error));
+                return Err(refused(error));
             };
             let position =
                 |code| cancelled.cancellation_reasons().iter().position(|reason| reason.code() == Some(code));
