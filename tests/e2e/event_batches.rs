@@ -208,3 +208,38 @@ async fn a_file_stops_at_a_line_that_keeps_failing_and_goes_on_when_run_again() 
     world.faults.clear();
     assert_eq!(run(&world.api, &arguments).await.stdout, "1 published, 1 published before, 0 refused\n");
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_batch_that_runs_out_of_time_is_answered_and_repeats_finish_it() {
+    for filter in [Value::Null, json!({"n": [{"exists": true}]})] {
+        let world = World::new().await;
+        for _ in 0..50 {
+            world.api.add_webhook(json!({"url": "https://example.test", "filter": filter})).await;
+        }
+        world.faults.set_latency(600);
+        // Without a timer that is near, the clock would jump far while an answer crosses the socket.
+        let _ticking = tokio::spawn(async {
+            loop {
+                tokio::time::sleep(std::time::Duration::from_millis(50)).await;
+            }
+        });
+        let event = |n| json!({"type": "a.b", "idempotency_key": n, "data": {"n": n}});
+        let (batch, mut accepted) = (json!({"events": (0..100).map(event).collect::<Vec<_>>()}), 0);
+        while accepted < 100 {
+            let start = tokio::time::Instant::now();
+            let results = world.api.post("/v1/events/batch", batch.clone()).await.expect(200)["data"].take();
+            let (results, before) = (results.as_array().unwrap(), accepted);
+            accepted = results.iter().take_while(|result| result["id"].is_string()).count();
+            assert!(
+                start.elapsed().as_secs() < 29 && (before + 1..before + 100).contains(&accepted),
+                "{before} to {accepted} in {:?}",
+                start.elapsed()
+            );
+            assert!(results[..before].iter().all(|result| result["duplicate"] == true));
+            assert!(results[accepted..].iter().all(|result| result["error"]["status"] == 503));
+        }
+        world.advance(60).await;
+        let queued = std::iter::repeat_with(|| world.queue.receive().unwrap().len());
+        assert_eq!(queued.take_while(|count| *count > 0).sum::<usize>(), 100 * 50);
+    }
+}

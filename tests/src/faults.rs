@@ -5,7 +5,7 @@ use std::{
     fmt,
     sync::{
         Arc, Mutex,
-        atomic::{AtomicBool, Ordering},
+        atomic::{AtomicU64, Ordering},
     },
     time::Duration,
 };
@@ -64,7 +64,8 @@ pub struct Usage {
 #[derive(Default)]
 pub struct Faults {
     plan: Mutex<Option<Plan>>,
-    has_latency: AtomicBool,
+    /// The least that one way of a call takes.
+    latency_ms: AtomicU64,
     pub injected: Mutex<BTreeMap<Fault, u64>>,
     usage: Mutex<Usage>,
     index_pages: Mutex<HashMap<String, Value>>,
@@ -103,13 +104,17 @@ impl Faults {
 
     /// From now on, every call takes some milliseconds, as it does on AWS.
     pub fn add_latency(&self) {
-        self.has_latency.store(true, Ordering::Relaxed);
+        self.latency_ms.fetch_max(1, Ordering::Relaxed);
+    }
+
+    pub fn set_latency(&self, milliseconds: u64) {
+        self.latency_ms.store(milliseconds / 2, Ordering::Relaxed);
     }
 
     /// One way of a call's trip.
     pub async fn travel(&self) {
-        if self.has_latency.load(Ordering::Relaxed) {
-            tokio::time::sleep(Duration::from_millis(rand::random_range(1..=2))).await;
+        if let least @ 1.. = self.latency_ms.load(Ordering::Relaxed) {
+            tokio::time::sleep(Duration::from_millis(rand::random_range(least..=least + 1))).await;
         }
     }
 

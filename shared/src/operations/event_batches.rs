@@ -2,17 +2,19 @@
 
 use std::collections::HashSet;
 
+use futures_util::future::join_all;
 use serde_json::value::RawValue;
+use tokio::time::timeout_at;
 
 use super::{
     access::{Permit, Publish},
     events::{self, Accepted},
-    pipeline::publish::{self, Publication},
+    pipeline::publish::{self, Publication, Published},
 };
 use crate::{
     Error, Result,
     rules::{
-        error::require,
+        error::{Fault, require},
         input,
         model::{Draft, EventInput},
         raw_json,
@@ -76,19 +78,29 @@ fn split(body: &str) -> Result<Vec<&RawValue>> {
         .ok_or_else(|| Error::invalid("events", "must be an array of 1 to 100 events"))
 }
 
-/// Publishes in turn the events that could be read, and gives a result for every one.
+/// Publishes in turn the events that could be read, for as long as there is time, and gives a result for every one.
 pub async fn publish_drafts(permit: &Permit<Publish>, drafts: Vec<Result<Draft>>) -> Vec<Result<Accepted>> {
-    let (mut results, mut publications) = (Vec::new(), Vec::new());
+    let (service, deadline) = (&permit.service, publish::deadline());
+    let (mut results, mut publications, mut accepted) = (Vec::new(), Vec::new(), Vec::new());
     for (position, draft) in drafts.into_iter().enumerate() {
         match draft.and_then(|draft| check_reach(permit, draft)) {
-            Ok(draft) => publications.push(Publication { label: position, draft }),
+            Ok(draft) => publications.push(Publication { label: (position, draft.tenant.clone()), draft }),
             Err(error) => results.push((position, Err(error))),
         }
     }
     while !publications.is_empty() {
-        let round = publications.drain(..independent_count(&publications)).collect();
-        let published = publish::publish_each(&permit.service, round).await;
-        results.extend(published.into_iter().map(|each| (each.label, each.result.map(Accepted::from))));
+        let some = publications.drain(..independent_count(&publications)).collect();
+        for Published { label: (position, tenant), result } in
+            publish::publish_each(service, some, deadline).await
+        {
+            accepted.extend(result.as_ref().ok().map(|event| (tenant, event.id.clone())));
+            results.push((position, result.map(Accepted::from)));
+        }
+    }
+    if results.iter().any(|(_, result)| matches!(result, Err(Error::Failed { kind: Fault::Timeout, .. }))) {
+        // A repeat of the batch passes over these. Without a mark, it only does an event's steps again.
+        let marks = accepted.iter().map(|(tenant, id)| service.store.mark_finished(tenant, id));
+        _ = timeout_at(deadline, join_all(marks)).await;
     }
     results.sort_by_key(|(position, _)| *position);
     results.into_iter().map(|(_, result)| result).collect()
@@ -104,7 +116,7 @@ fn check_reach(permit: &Permit<Publish>, draft: Draft) -> Result<Draft> {
 
 /// How many of the first events can be stored side by side. An event has to wait for an earlier one that has its
 /// idempotency key or ends its run, or it might win the key or reach a callback that should be gone.
-fn independent_count(publications: &[Publication<usize>]) -> usize {
+fn independent_count<L>(publications: &[Publication<L>]) -> usize {
     let (mut ids, mut ended_runs) = (HashSet::new(), HashSet::new());
     for (count, Publication { draft, .. }) in publications.iter().enumerate() {
         let run = (&draft.tenant, &draft.run_id);

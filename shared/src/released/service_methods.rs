@@ -26,7 +26,7 @@ impl Service {
     /// Accepts events side by side, with a result for each.
     pub async fn publish_all(&self, drafts: Vec<Draft>) -> Vec<Result<Accepted>> {
         let publications = drafts.into_iter().map(|draft| Publication { label: (), draft }).collect();
-        publish::publish_each(self, publications)
+        publish::publish_each(self, publications, publish::deadline())
             .await
             .into_iter()
             .map(|published| published.result)

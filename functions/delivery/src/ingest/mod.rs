@@ -81,12 +81,8 @@ async fn ingest_together(
             Err(error) => settle(id_of(&record), Err(error)),
         }
     }
-    let message_ids: Vec<_> = publications.iter().map(|publication| publication.label.clone()).collect();
-    let begin = async { Ok(publish::begin_each(service, publications, can_attempt).await) };
-    match in_time(deadline, begin).await {
-        Ok(published) => make_first_attempts(scheduler, published, deadline, settle).await,
-        Err(error) => message_ids.iter().for_each(|message_id| settle(message_id, Err(error.clone()))),
-    }
+    let published = publish::begin_each(service, publications, can_attempt, deadline).await;
+    make_first_attempts(scheduler, published, deadline, settle).await;
 }
 
 /// Each message is settled once, after all of its event's attempts, and comes again if any of them fails.

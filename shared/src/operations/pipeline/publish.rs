@@ -1,36 +1,43 @@
-//! Accepts events: store each, enter it in the logs, and queue its first attempts.
+//! Accepts events: routes them all, and then accepts them in rounds for as long as there is time.
 //!
-//! An event counts as accepted only after the last step. A publisher that hears nothing repeats the
+//! An event counts as accepted only when its round has ended. A publisher that hears nothing repeats the
 //! call, finds the event stored, and runs the remaining steps again.
 
 use std::{collections::HashMap, time::Duration};
 
 use futures_util::future::join_all;
 use jsonschema::Validator;
-use tokio::{sync::OnceCell, time::timeout};
+use tokio::{
+    sync::OnceCell,
+    time::{Instant, timeout_at},
+};
 
 use super::{
+    accepting::{self, Checked},
     definitions,
-    first_attempts::{self, FirstAttempt},
-    routing::{self, Arrival, Routed},
+    first_attempts::FirstAttempt,
+    routing::{self, Arrival, Routes},
 };
 use crate::{
     Error, Result, Service,
-    platform::metrics::Counter,
     rules::{
         error::{Fault, require},
-        ids::{EventId, WebhookId},
-        model::{AttemptTask, Delivery, Draft, Event, Origin, Status, Trigger},
+        ids::EventId,
+        model::{Draft, Origin},
         schema, subscription,
     },
 };
 
-/// A repeat cannot tell whether the first publisher died or is still at work. Its messages wait
-/// out a default timeout, by when the first's attempts are logged and make them void.
-const REPEAT_DELAY: i64 = 16;
-
-/// How long one event may take to be routed and stored. The rest of its batch then goes on without it.
-const TIME_TO_STORE: Duration = Duration::from_secs(25);
+/// API Gateway waits 29 seconds for the function.
+const TIME_TO_PUBLISH: Duration = Duration::from_secs(27);
+/// Left for the rounds, however long one event's routing takes. The rest of its batch then goes on without it.
+const TIME_AFTER_ROUTING: Duration = Duration::from_secs(12);
+/// A round has this many deliveries at most, unless one event has more.
+const DELIVERIES_A_ROUND: usize = 1_000;
+/// A full round takes about half of this on a function's share of a processor.
+const TIME_FOR_A_ROUND: Duration = Duration::from_secs(7);
+/// With more webhooks or filters than this, it is worth a read to find out that an event needs no more work.
+const MANY: usize = 20;
 
 /// An accepted event.
 #[derive(Debug, Clone)]
@@ -47,20 +54,10 @@ pub struct Publication<L> {
     pub draft: Draft,
 }
 
-/// How far one event of a batch has come. After an error, the later steps pass it over.
+/// What became of one event of a batch.
 pub struct Published<L, T = Accepted> {
     pub label: L,
     pub result: Result<T>,
-}
-
-struct Stored {
-    routed: Routed,
-    duplicate: bool,
-    /// The webhooks that have not been tried yet.
-    untried: Vec<WebhookId>,
-    /// What is owed and must be queued.
-    tasks: Vec<AttemptTask>,
-    taken_on: Vec<FirstAttempt>,
 }
 
 /// An accepted event, whose caller owes the attempts that it has taken on.
@@ -69,95 +66,132 @@ pub struct Begun {
     pub taken_on: Vec<FirstAttempt>,
 }
 
+/// An event after its routing.
+#[expect(clippy::large_enum_variant, reason = "nearly every event is new, so a box would save nothing")]
+enum Found {
+    New(Checked),
+    /// An earlier batch accepted it, and then ran out of time.
+    Finished(EventId),
+}
+
+/// When a request that begins to publish now must be answered.
+pub fn deadline() -> Instant {
+    Instant::now() + TIME_TO_PUBLISH
+}
+
 /// Accepts one event.
 pub async fn publish(service: &Service, draft: Draft) -> Result<Accepted> {
-    publish_each(service, vec![Publication { label: (), draft }]).await.swap_remove(0).result
+    publish_each(service, vec![Publication { label: (), draft }], deadline()).await.swap_remove(0).result
 }
 
 /// Accepts events side by side, sharing calls between them. The results are in the same order.
-pub async fn publish_each<L>(service: &Service, publications: Vec<Publication<L>>) -> Vec<Published<L>> {
+pub async fn publish_each<L>(
+    service: &Service,
+    publications: Vec<Publication<L>>,
+    deadline: Instant,
+) -> Vec<Published<L>> {
     let accepted = |Published { label, result }: Published<L, Begun>| Published {
         label,
         result: result.map(|begun| begun.accepted),
     };
-    begin_each(service, publications, false).await.into_iter().map(accepted).collect()
+    begin_each(service, publications, false, deadline).await.into_iter().map(accepted).collect()
 }
 
-/// As [`publish_each`]. A caller that `can_attempt` is left the [`first_attempts`] that will be soon done.
+/// As [`publish_each`]. A caller that `can_attempt` is left the first attempts that will be soon done.
 pub async fn begin_each<L>(
     service: &Service,
     publications: Vec<Publication<L>>,
     can_attempt: bool,
+    deadline: Instant,
 ) -> Vec<Published<L, Begun>> {
-    let mut batch = store_events(service, publications).await;
-
-    let events: Vec<_> = still_good(&batch).map(|stored| &stored.routed.event).collect();
-    let logged = service.store.write_log_entries(&events).await;
-    note_failures(&mut batch, logged, |_| 1);
-
-    // Before the answer, so that no event published after it can be sent first.
-    let turns =
-        still_good(&batch).map(|stored| service.store.write_turns(&stored.routed.event, &stored.untried));
-    let turns = join_all(turns.collect::<Vec<_>>()).await;
-    note_failures(&mut batch, turns, |_| 1);
-
-    if can_attempt {
-        take_on_attempts(service, &mut batch).await;
+    let (labels, drafts): (Vec<_>, Vec<_>) =
+        publications.into_iter().map(|Publication { label, draft }| (label, draft)).unzip();
+    let (mut results, mut new) = (Vec::new(), Vec::new());
+    for found in route_each(service, drafts, deadline.min(self::deadline()) - TIME_AFTER_ROUTING).await {
+        results.push(match found {
+            Ok(Found::New(checked)) => {
+                new.push((results.len(), checked));
+                Err(out_of_time())
+            }
+            Ok(Found::Finished(id)) => {
+                Ok(Begun { accepted: Accepted { id, duplicate: true }, taken_on: Vec::new() })
+            }
+            Err(error) => Err(error),
+        });
     }
-    let now = service.clock.now();
-    let messages: Vec<_> = still_good(&batch)
-        .flat_map(|stored| {
-            stored.tasks.iter().map(|task| task.clone().when_due(&stored.routed.event.tenant, now))
-        })
-        .collect();
-    let queued = service.queue.send_each(&messages).await;
-    note_failures(&mut batch, queued, |stored| stored.tasks.len());
+    while !new.is_empty() && Instant::now() + TIME_FOR_A_ROUND <= deadline {
+        let (places, round): (Vec<_>, Vec<_>) = new.drain(..round_size(&new)).unzip();
+        let accept = accepting::accept(service, round, can_attempt && new.is_empty(), deadline);
+        for (place, result) in places.into_iter().zip(timeout_at(deadline, accept).await.unwrap_or_default())
+        {
+            results[place] = result;
+        }
+    }
+    labels.into_iter().zip(results).map(|(label, result)| Published { label, result }).collect()
+}
 
-    let finish = |Published { label, result }: Published<L, Stored>| async {
-        Published { label, result: async { finish(service, result?).await }.await }
+fn out_of_time() -> Error {
+    Fault::Timeout.caused_by("the event was not reached")
+}
+
+fn round_size(events: &[(usize, Checked)]) -> usize {
+    let mut deliveries = 0;
+    let fits = |(_, checked): &&(usize, Checked)| {
+        deliveries += checked.routed.fan_out();
+        deliveries <= DELIVERIES_A_ROUND
     };
-    join_all(batch.into_iter().map(finish)).await
+    events.iter().take_while(fits).count().max(1)
 }
 
-async fn take_on_attempts<L>(service: &Service, batch: &mut [Published<L, Stored>]) {
-    let new: Vec<_> =
-        batch.iter_mut().flat_map(|each| &mut each.result).filter(|stored| !stored.duplicate).collect();
-    let events: Vec<_> = new.iter().map(|stored| &stored.routed.event).collect();
-    let chosen = first_attempts::choose(service, &events).await;
-    for (stored, taken_on) in new.into_iter().zip(chosen) {
-        stored.tasks.retain(|task| !taken_on.iter().any(|attempt| attempt.task.delivery == task.delivery));
-        stored.taken_on = taken_on;
-    }
-}
-
-/// Routes and stores each event. A tenant's routes and a type's schema are read once for the batch.
-async fn store_events<L>(service: &Service, publications: Vec<Publication<L>>) -> Vec<Published<L, Stored>> {
-    let drafts = || publications.iter().map(|each| &each.draft);
-    let routes: &HashMap<_, _> = &drafts().map(|draft| (draft.tenant.clone(), OnceCell::new())).collect();
+/// A tenant's routes and a type's schema are read once for the batch.
+async fn route_each(service: &Service, drafts: Vec<Draft>, deadline: Instant) -> Vec<Result<Found>> {
+    let routes: &HashMap<_, _> =
+        &drafts.iter().map(|draft| (draft.tenant.clone(), OnceCell::new())).collect();
     let schemas: &HashMap<_, _> =
-        &drafts().map(|draft| (draft.event_type.clone(), OnceCell::new())).collect();
-
-    let store = |Publication { label, draft }: Publication<L>| {
+        &drafts.iter().map(|draft| (draft.event_type.clone(), OnceCell::new())).collect();
+    let is_batch = drafts.len() > 1;
+    let route_one = |draft: Draft| {
         // Numbered before any is stored, so that they count as published in turn.
-        let arrival = Arrival::next(service.clock.now());
-        let stored = async move {
+        let arrival = Arrival::next(service.clock.now(), deadline);
+        let found = async move {
             let (known, schema) = tokio::try_join!(
                 routes[&draft.tenant].get_or_try_init(|| routing::read_routes(service, &draft.tenant)),
                 schemas[&draft.event_type]
                     .get_or_try_init(|| definitions::schema(service, &draft.event_type)),
             )?;
-            let is_allowed = check_content(&draft, schema.as_deref());
-            store_event(service, routing::route(service, draft, known, arrival).await?, is_allowed).await
+            route(service, draft, known, schema.as_deref(), arrival, is_batch).await
         };
-        async {
-            let result = timeout(TIME_TO_STORE, stored).await;
-            Published {
-                label,
-                result: result.unwrap_or_else(|elapsed| Err(Fault::Timeout.caused_by(elapsed))),
-            }
-        }
+        async move { timeout_at(deadline, found).await.unwrap_or_else(|_| Err(out_of_time())) }
     };
-    join_all(publications.into_iter().map(store)).await
+    join_all(drafts.into_iter().map(route_one)).await
+}
+
+/// A batch that is repeated must spend its time on the events that were not reached, or it would never get to them.
+async fn route(
+    service: &Service,
+    draft: Draft,
+    known: &Routes,
+    schema: Option<&Validator>,
+    arrival: Arrival,
+    is_batch: bool,
+) -> Result<Found> {
+    let (tenant, id) = (draft.tenant.clone(), draft.id.clone());
+    let is_finished = async |digest: &str| {
+        let found = service.store.finished_event(&tenant, &id).await?;
+        Ok::<_, Error>(
+            found.is_some_and(|event| event.digest == digest && service.clock.now() < event.expires_at),
+        )
+    };
+    let has_many_filters = known.filters() > MANY;
+    if is_batch && has_many_filters && is_finished(&draft.digest()).await? {
+        return Ok(Found::Finished(draft.id));
+    }
+    let is_allowed = check_content(&draft, schema);
+    let routed = routing::route(service, draft, known, arrival).await?;
+    if is_batch && !has_many_filters && routed.fan_out() > MANY && is_finished(&routed.event.digest).await? {
+        return Ok(Found::Finished(routed.event.id));
+    }
+    Ok(Found::New(Checked { routed, is_allowed }))
 }
 
 fn check_content(draft: &Draft, schema: Option<&Validator>) -> Result<()> {
@@ -167,93 +201,4 @@ fn check_content(draft: &Draft, schema: Option<&Validator>) -> Result<()> {
     let problem = "is one of Hookwell's own, which only Hookwell can raise; choose another name";
     require(!subscription::is_own(&draft.event_type), "type", problem)?;
     schema.map_or(Ok(()), |schema| schema::check_against(schema, "data", &draft.data))
-}
-
-async fn store_event(service: &Service, mut routed: Routed, is_allowed: Result<()>) -> Result<Stored> {
-    let earlier = match &is_allowed {
-        Ok(()) => insert_or_find(service, &routed.event).await?,
-        // The repeat of an accepted event stands, whatever the schema has become since.
-        Err(error) => Some(find_live(service, &routed.event).await?.ok_or_else(|| error.clone())?),
-    };
-    let duplicate = earlier.is_some();
-    let mut deliveries: Vec<_> = earlier.as_ref().unwrap_or(&routed.event).deliveries().collect();
-    if let Some(earlier) = earlier {
-        if earlier.digest != routed.event.digest {
-            let detail =
-                format!("`idempotency_key` was used for {} with other content. Use a new key.", earlier.id);
-            return Err(Error::conflict("idempotency_conflict", detail));
-        }
-        deliveries = service.store.current_deliveries(deliveries).await?;
-        // A callback registered since then is for a later run with the same id.
-        routed.ended.retain(|callback| callback.id.created_at() <= earlier.accepted_at);
-        routed.event = earlier;
-    }
-    let (event, now) = (&routed.event, service.clock.now());
-    let trigger = if event.origin == Origin::Test { Trigger::Test } else { Trigger::First };
-    let due = if duplicate { event.accepted_at.plus(REPEAT_DELAY) } else { now };
-    // An attempt that had no message of its own may still owe its retry or its alert.
-    let may_owe = |delivery: &&Delivery| {
-        delivery.stepped_by == Some(event.writer) && delivery.status != Status::Success
-    };
-    let mut tasks: Vec<_> = deliveries
-        .iter()
-        .filter(may_owe)
-        .map(|delivery| first_attempts::task(event, delivery.id.clone()))
-        .collect();
-    deliveries.retain(|delivery| delivery.status == Status::Pending && delivery.step == 0);
-    let untried = deliveries.iter().map(|delivery| delivery.id.webhook()).collect();
-    tasks.extend(deliveries.into_iter().map(|delivery| AttemptTask::new(delivery.id, trigger, 0, due)));
-    Ok(Stored { routed, duplicate, untried, tasks, taken_on: Vec::new() })
-}
-
-/// Stores `event`, or gives the earlier one that has its id.
-async fn insert_or_find(service: &Service, event: &Event) -> Result<Option<Event>> {
-    while !service.store.insert_event(event).await? {
-        if let Some(found) = find_live(service, event).await? {
-            return Ok((found.writer != event.writer).then_some(found));
-        }
-    }
-    Ok(None)
-}
-
-/// The stored event with this one's id. One whose retention has ended gives way.
-async fn find_live(service: &Service, event: &Event) -> Result<Option<Event>> {
-    let Some(found) = service.store.event(&event.tenant, &event.id).await? else { return Ok(None) };
-    let is_own = found.writer == event.writer && !found.purged;
-    let kept = is_own
-        || super::retention::delete_if_expired(&service.store, &found, event.accepted_at).await?.is_some();
-    Ok(kept.then_some(found))
-}
-
-async fn finish(
-    service: &Service,
-    Stored { routed: Routed { event, ended }, duplicate, taken_on, .. }: Stored,
-) -> Result<Begun> {
-    for callback in &ended {
-        routing::end_callback(service, &event.tenant, callback).await?;
-    }
-    if !duplicate {
-        service.metrics.count(Counter::Accepted);
-    }
-    tracing::debug!(tenant = %event.tenant, event_id = %event.id, webhooks = event.to.len(), duplicate, "accepted");
-    Ok(Begun { accepted: Accepted { id: event.id, duplicate }, taken_on })
-}
-
-fn still_good<L>(batch: &[Published<L, Stored>]) -> impl Iterator<Item = &Stored> {
-    batch.iter().flat_map(|each| &each.result)
-}
-
-/// Takes the results of a shared call, in which each event that was still good had `parts` entries in a row.
-fn note_failures<L>(
-    batch: &mut [Published<L, Stored>],
-    results: Vec<Result<()>>,
-    parts: fn(&Stored) -> usize,
-) {
-    let mut results = results.into_iter();
-    for each in batch {
-        let Ok(stored) = &each.result else { continue };
-        if let Some(error) = results.by_ref().take(parts(stored)).filter_map(Result::err).last() {
-            each.result = Err(error);
-        }
-    }
 }

@@ -2,10 +2,13 @@
 
 use std::sync::atomic::{AtomicU32, Ordering};
 
+use tokio::time::Instant;
+
 use super::{audience, definitions, matcher::Matcher};
 use crate::{
     Result, Service,
     rules::{
+        error::Fault,
         ids::TenantId,
         model::{Draft, Event, Origin, Route, Tenant},
         time::Time,
@@ -22,12 +25,14 @@ pub(crate) struct Routes {
 pub(crate) struct Arrival {
     now: Time,
     sequence: u32,
+    /// When its routing must have begun.
+    deadline: Instant,
 }
 
 impl Arrival {
-    pub fn next(now: Time) -> Self {
+    pub fn next(now: Time, deadline: Instant) -> Self {
         static SEQUENCE: AtomicU32 = AtomicU32::new(0);
-        Self { now, sequence: SEQUENCE.fetch_add(1, Ordering::Relaxed) }
+        Self { now, sequence: SEQUENCE.fetch_add(1, Ordering::Relaxed), deadline }
     }
 }
 
@@ -36,6 +41,19 @@ pub(crate) struct Routed {
     pub event: Event,
     /// The callbacks whose run it ends.
     pub ended: Vec<Route>,
+}
+
+impl Routes {
+    pub fn filters(&self) -> usize {
+        self.routes.iter().filter(|route| route.filter.is_some()).count()
+    }
+}
+
+impl Routed {
+    /// How many deliveries it makes.
+    pub fn fan_out(&self) -> usize {
+        self.event.to.len() + self.event.skipped.len()
+    }
 }
 
 pub(crate) async fn read_routes(service: &Service, id: &TenantId) -> Result<Routes> {
@@ -51,7 +69,7 @@ pub(crate) async fn route(
     service: &Service,
     draft: Draft,
     known: &Routes,
-    Arrival { now, sequence }: Arrival,
+    Arrival { now, sequence, deadline }: Arrival,
 ) -> Result<Routed> {
     let (about, cause_went_to) = (draft.about.clone(), draft.cause_went_to.clone());
     let mut event = draft.accept(&known.tenant, service.retention, now);
@@ -64,9 +82,12 @@ pub(crate) async fn route(
         Some(run_id) => service.store.run_routes(&event.tenant, run_id).await?,
         None => Vec::new(),
     };
+    // Matching does not yield, so a batch's timer cannot fire between its events.
+    if Instant::now() > deadline {
+        return Err(Fault::Timeout.caused_by("the events before it took too long to match"));
+    }
     let (mut to, mut skipped, mut ordered) = (Vec::new(), Vec::new(), Vec::new());
-    let mut matcher =
-        Matcher::new(&event, known.routes.iter().filter(|route| route.filter.is_some()).count());
+    let mut matcher = Matcher::new(&event, known.filters());
     for route in known.routes.iter().chain(&callbacks) {
         if !matcher.is_in_scope(route, now) || about.as_ref() == Some(&route.id) {
             continue;

@@ -62,6 +62,18 @@ impl Store {
         self.table.get(keys::event(tenant, id)).await?.as_ref().map(from_item).transpose()
     }
 
+    /// Notes that every step of accepting an event has been done.
+    pub(crate) async fn mark_finished(&self, tenant: &TenantId, id: &EventId) -> Result<()> {
+        let mark = Write::update(keys::event(tenant, id), "SET is_finished = :yes").only_if(PRESENT);
+        self.table.write(mark.value(":yes", number(1))).await.map(drop)
+    }
+
+    /// The event, if it has that mark.
+    pub(crate) async fn finished_event(&self, tenant: &TenantId, id: &EventId) -> Result<Option<Event>> {
+        let item = self.table.get(keys::event(tenant, id)).await?;
+        item.filter(|item| item.number("is_finished").is_some()).as_ref().map(from_item).transpose()
+    }
+
     /// Those of the events that exist and are not being deleted, in the same order.
     #[doc(hidden)]
     pub async fn events(&self, tenant: &TenantId, ids: &[&EventId]) -> Result<Vec<Event>> {

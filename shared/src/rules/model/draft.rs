@@ -187,7 +187,7 @@ impl Draft {
         }
     }
 
-    fn digest(&self) -> String {
+    pub(crate) fn digest(&self) -> String {
         // Hookwell's own events quote a webhook, which may change between repeats.
         if self.origin != Origin::Publisher {
             return String::new();
