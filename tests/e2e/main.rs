@@ -24,6 +24,7 @@ mod ingest;
 mod input;
 mod isolation;
 mod key_pairs;
+mod largest;
 mod layers;
 mod limits;
 mod live;

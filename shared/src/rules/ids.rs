@@ -49,7 +49,7 @@ macro_rules! hex_id {
                 &self.0[$prefix.len()..]
             }
 
-            fn from_hex(hex: &str) -> Self {
+            pub(crate) fn from_hex(hex: &str) -> Self {
                 Self([$prefix, hex].concat())
             }
         }

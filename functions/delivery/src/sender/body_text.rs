@@ -36,7 +36,17 @@ pub(super) fn of(response: &Response) -> String {
         Some(charset) => format!("(a body in {}, which cannot be shown)", input::shorten(charset)),
         None => "(a binary body)".into(),
     });
-    text[..text.floor_char_boundary(BYTES_KEPT)].into()
+    fitting(&text[..text.floor_char_boundary(BYTES_KEPT)])
+}
+
+/// As JSON, a control character takes six bytes. Fifty answers full of them would not fit their delivery's item.
+fn fitting(text: &str) -> String {
+    let mut bytes = 0;
+    let fits = |c: &char| {
+        bytes += if c.is_control() && !matches!(c, '\t' | '\n' | '\r') { 6 } else { c.len_utf8() };
+        bytes <= BYTES_KEPT
+    };
+    text.chars().take_while(fits).collect()
 }
 
 /// What can be read of a body that may be cut short or damaged.

@@ -3,7 +3,7 @@
 use super::{
     DUE_SHARDS, Store,
     item::{Item, epoch_seconds, number, set_of},
-    keys, logs,
+    keys, logs, packed_event,
     table::{ABSENT, PRESENT, Query, Write, first_error},
 };
 use crate::{
@@ -19,7 +19,9 @@ use crate::{
 const SAME_WRITER: &str = "writer = :writer";
 
 fn item(event: &Event) -> Item {
-    Item::new(keys::event(&event.tenant, &event.id), event)
+    let key = keys::event(&event.tenant, &event.id);
+    packed_event::pack(key.clone(), event)
+        .unwrap_or_else(|| Item::new(key, event))
         .with("writer", number(event.writer))
         .until(event.held_until())
         .due(keys::expiries(event.id.shard(DUE_SHARDS)), keys::sortable(event.expires_at))
@@ -27,9 +29,9 @@ fn item(event: &Event) -> Item {
 
 /// The event, with the webhooks that replays have added. Those are sets beside it, so that adding one is atomic.
 pub(super) fn from_item(item: &Item) -> Result<Event> {
-    let mut event: Event = item.record()?;
+    let mut event = packed_event::unpack(item)?.map_or_else(|| item.record(), Ok)?;
     let ids = |name| item.set(name).iter().filter_map(|id| id.parse::<WebhookId>().ok());
-    for id in ids("replayed_to") {
+    for id in ids("replayed_to").chain(ids("replayed_in_order")) {
         if event.delivery_to(&id).is_none() {
             event.to.push(id);
         }
@@ -41,10 +43,11 @@ pub(super) fn from_item(item: &Item) -> Result<Event> {
 impl Store {
     /// Gives a stored event a delivery to one more webhook, unless the event has gone meanwhile.
     pub(crate) async fn add_recipient(&self, event: &Event, webhook: &Route) -> Result<bool> {
-        let update = if webhook.ordered {
-            "ADD replayed_to :id, replayed_in_order :id"
-        } else {
-            "ADD replayed_to :id"
+        let update = match webhook.ordered {
+            // Beside this much data, there is room for each webhook only once.
+            true if packed_event::is_large(event) => "ADD replayed_in_order :id",
+            true => "ADD replayed_to :id, replayed_in_order :id",
+            false => "ADD replayed_to :id",
         };
         let add = Write::update(keys::event(&event.tenant, &event.id), update).only_if(SAME_WRITER);
         self.table

@@ -10,6 +10,7 @@ mod events;
 pub(crate) mod item;
 pub(crate) mod keys;
 mod logs;
+mod packed_event;
 mod sessions;
 pub(crate) mod table;
 mod tenants;

@@ -127,6 +127,14 @@ impl Event {
         self.ordering_key.as_deref().or(self.run_id.as_deref())
     }
 
+    /// The size of its data and its context.
+    #[doc(hidden)]
+    pub fn payload_bytes(&self) -> usize {
+        let context =
+            self.context.iter().map(|(name, value)| name.len() + value.get().len() + r#""":,"#.len());
+        self.data.get().len() + context.sum::<usize>()
+    }
+
     /// Until when TTL must leave its items alone: while a first attempt can still be queued.
     pub fn held_until(&self) -> Time {
         self.expires_at.max(self.accepted_at.plus(QUEUE_RETENTION))
