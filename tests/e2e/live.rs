@@ -28,11 +28,15 @@ pub struct Live {
 
 impl Live {
     pub async fn start(status: u16, settings: Value) -> Self {
+        Self::on(Host::LambdaLike, status, settings).await
+    }
+
+    pub async fn on(kind: Host, status: u16, settings: Value) -> Self {
         let world = World::on(Clock::following_timers(START), Setup::default()).await;
         let receiver = Receiver::answering(status).await;
         let id = world.api.add_webhook(merged(json!({"url": receiver.url}), settings)).await;
         let (mut host, backends) = (JoinSet::new(), world.backends.clone());
-        host.spawn(async move { comparison::host(&backends, Host::LambdaLike).await });
+        host.spawn(async move { comparison::host(&backends, kind).await });
         Self { world, receiver, id, _host: host }
     }
 

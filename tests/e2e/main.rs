@@ -51,6 +51,7 @@ mod schedule_floor;
 mod scopes;
 mod search;
 mod secrets;
+mod sharing;
 mod stack;
 mod stored_formats;
 mod support;

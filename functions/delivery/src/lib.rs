@@ -9,8 +9,10 @@
 //! | `scheduler` | Decides when an attempt starts |
 //! | `attempt` | Makes it, and records it |
 //! | `sender` | Speaks to receivers |
+//! | `budget` | Shares out memory and sockets |
 
 mod attempt;
+mod budget;
 mod ingest;
 mod invocation;
 mod returning;

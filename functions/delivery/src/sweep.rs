@@ -20,7 +20,7 @@ use hookwell_shared::{
 use crate::attempt::MOST_EXTRA_ATTEMPTS;
 
 const ENTRIES_A_STEP: usize = 100;
-/// Events that are read side by side. Each has its payload.
+/// Items that are read side by side. An event has its payload, and a delivery its log.
 const AT_ONCE: usize = 10;
 /// A person can ask for more early attempts than Hookwell adds, but a script that keeps asking must not go on for ever.
 const MOST_REQUESTED_ATTEMPTS: u32 = 100;
@@ -44,9 +44,14 @@ pub(crate) async fn step(service: &Service, tenant: &TenantId, task: SweepTask) 
         return Ok(None);
     }
     let range = LogRange { since: Some(task.since), until: Some(task.until), cursor: task.cursor.clone() };
-    let page = store.read_log(tenant, &Log::Webhook(task.webhook.clone()), &range, ENTRIES_A_STEP).await?;
-    let deliveries =
-        store.current_deliveries(page.items.into_iter().map(|(_, entry)| entry).collect()).await?;
+    let page = store
+        .read_log::<Delivery>(tenant, &Log::Webhook(task.webhook.clone()), &range, ENTRIES_A_STEP)
+        .await?;
+    let mut deliveries = Vec::new();
+    for some in page.items.chunks(AT_ONCE) {
+        deliveries
+            .extend(store.current_deliveries(some.iter().map(|(_, entry)| entry.clone()).collect()).await?);
+    }
     match recovery {
         Some(id) => {
             requeue_overdue(service, &task, &deliveries).await?;

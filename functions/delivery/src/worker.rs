@@ -176,8 +176,12 @@ impl Worker {
     /// Does a task that goes on in steps, and queues what is left of it.
     async fn run(&self, tenant: &TenantId, task: Task, must_end_soon: bool, deadline: Instant) -> Result<()> {
         let service = &self.scheduler.service;
-        let rest = match task {
+        let task = match task {
             Task::Drain(task) if !must_end_soon => return self.scheduler.drain(tenant, task, deadline).await,
+            other => other,
+        };
+        let _unclaimed = self.scheduler.budget.for_a_step().await;
+        let rest = match task {
             Task::Drain(_) | Task::Attempt(_) => Some(task),
             Task::Sweep(task) => sweep::step(service, tenant, task).await?.map(Task::Sweep),
             Task::Recover(task) => {

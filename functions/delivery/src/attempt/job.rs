@@ -18,6 +18,9 @@ use tokio::time::Instant;
 const CLOCK_SLACK: i64 = 1;
 /// Kept free after an attempt's timeout, for recording it.
 const TIME_TO_RECORD: Duration = Duration::from_secs(10);
+const BYTES_FOR_AN_ID: usize = 64;
+/// With the longest answer, and the copies that writing the log again makes.
+const BYTES_FOR_A_LOGGED_ATTEMPT: usize = 16 << 10;
 
 /// A task with its event and the present state of its delivery.
 pub(crate) struct Job {
@@ -95,6 +98,14 @@ impl Target {
 impl Job {
     pub fn new(task: AttemptTask, event: Arc<Event>, delivery: Delivery) -> Self {
         Self { task, event, delivery, early_after: None }
+    }
+
+    /// About how much memory it takes.
+    pub fn bytes(&self) -> usize {
+        let Event { to, skipped, ordered, .. } = &*self.event;
+        self.event.payload_bytes()
+            + BYTES_FOR_AN_ID * (to.len() + skipped.len() + ordered.len())
+            + BYTES_FOR_A_LOGGED_ATTEMPT * self.delivery.attempts.len()
     }
 
     /// Why it may not start now after all, if it is a retry that is too late.

@@ -1,5 +1,6 @@
 //! One attempt, however it came to be started: send the request, record it, and see to what follows.
 
+mod body;
 mod extra;
 mod follow_up;
 mod job;
@@ -10,10 +11,11 @@ mod request;
 use hookwell_shared::{Result, Service, rules::model::AttemptTask};
 
 pub(crate) use self::{
+    body::Body,
     extra::MOST_EXTRA_ATTEMPTS,
     job::{Job, NoRequest, Target},
     record::record,
-    request::send,
+    request::{Sending, send},
 };
 
 pub(crate) async fn finish_without_request(

@@ -7,16 +7,26 @@ use hookwell_shared::{
     rules::{
         flow::{EarlierFailures, Outcome, Position, Verdict, fingerprint},
         model::{Attempt, Failure, FailureKind, Format, HeaderLines, LastDelivery, Origin, Signal, Trigger},
-        profile::{self, Request},
+        profile::Request,
         time::Time,
     },
 };
 use tokio::time::Instant;
 
-use super::{Job, Target, redact::redact};
+use super::{Body, Job, Target, redact::redact};
 use crate::sender::{Answer, Pass, Post, Sender};
 
 const TEST_HEADER: &str = "Webhook-Test";
+
+/// An attempt that starts now.
+#[derive(Clone, Copy)]
+pub(crate) struct Sending<'a> {
+    pub job: &'a Job,
+    pub target: &'a Target,
+    /// Only under a rate limit.
+    pub pass: Option<&'a Pass>,
+    pub started_at: Time,
+}
 
 /// A request that has been made but not recorded.
 pub(crate) struct Sent {
@@ -48,19 +58,12 @@ impl Sent {
 pub(crate) async fn send(
     service: &Service,
     sender: &Sender,
-    job: &Job,
-    target: &Target,
-    pass: Option<&Pass>,
-    started_at: Time,
+    sending: Sending<'_>,
+    body: Body,
 ) -> Result<Sent> {
-    let Target { webhook, profile } = target;
-    // The body stays as first sent, unless the webhook has moved to another profile.
-    let pinned = job.delivery.format.clone().filter(|format| format.profile == profile.name);
-    let format = pinned.unwrap_or_else(|| profile.format(&webhook.route, &job.event));
-    let body = profile::render(&format, &job.event)?;
-
+    let (Sending { job, target, pass, started_at, .. }, Body { format, text }) = (sending, body);
     let stopwatch = Instant::now();
-    let answer = post(service, sender, job, target, pass, body, started_at).await?;
+    let answer = post(service, sender, sending, text).await?;
     let duration = stopwatch.elapsed().saturating_sub(pass.map(Pass::waited).unwrap_or_default());
     let attempt = Attempt {
         number: 0,
@@ -102,15 +105,8 @@ fn outcome_of(job: &Job, target: &Target, attempt: &Attempt, ended_at: Time) -> 
     }
 }
 
-async fn post(
-    service: &Service,
-    sender: &Sender,
-    job: &Job,
-    target: &Target,
-    pass: Option<&Pass>,
-    body: String,
-    sent_at: Time,
-) -> Result<Answer> {
+async fn post(service: &Service, sender: &Sender, sending: Sending<'_>, body: String) -> Result<Answer> {
+    let Sending { job, target, pass, started_at: sent_at } = sending;
     if !target.profile.definition.is_open_to(&job.event.tenant) {
         let message =
             "Nothing was sent: the profile is no longer open to this tenant. Choose another.".into();

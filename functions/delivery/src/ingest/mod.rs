@@ -22,6 +22,7 @@ pub use read::read_event_for;
 use tokio::time::Instant;
 
 use crate::{
+    budget::Unclaimed,
     invocation::{Settle, in_time},
     scheduler::{AttemptMessage, Scheduler},
 };
@@ -109,7 +110,7 @@ async fn make_first_attempts(
             results.lock().unwrap_or_else(PoisonError::into_inner).insert(message_id.into(), result);
         }
     };
-    scheduler.schedule_loaded(attempts, deadline, &note_failure).await;
+    scheduler.schedule_loaded(attempts, Unclaimed::default(), deadline, &note_failure).await;
     for (message_id, result) in results.into_inner().unwrap_or_else(PoisonError::into_inner) {
         settle(&message_id, result);
     }

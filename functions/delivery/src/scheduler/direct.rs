@@ -31,7 +31,8 @@ use super::{
     traffic::{OpenRequest, WebhookTraffic},
 };
 use crate::{
-    attempt::{self, Job, NoRequest, Target},
+    attempt::{self, Body, Job, NoRequest, Sending, Target},
+    budget::Unclaimed,
     invocation::{Settle, in_time},
     sender::Sender,
 };
@@ -56,6 +57,7 @@ struct Group {
 struct Request {
     message_id: String,
     job: Job,
+    unclaimed: Unclaimed,
 }
 
 /// One webhook's direct path, which a group's requests share.
@@ -83,16 +85,21 @@ impl Scheduler {
         settle: Settle<'_>,
     ) {
         let wanted: Vec<_> = messages.iter().map(|due| (&due.tenant, &due.task.delivery)).collect();
-        let loaded = match in_time(deadline, self.service.store.load(&wanted)).await {
+        let load = async {
+            let unclaimed = self.budget.for_loading(wanted.len()).await;
+            Ok((self.service.store.load(&wanted).await?, unclaimed))
+        };
+        let (loaded, unclaimed) = match in_time(deadline, load).await {
             Ok(loaded) => loaded,
             Err(error) => return messages.iter().for_each(|due| settle(&due.message_id, Err(error.clone()))),
         };
-        self.schedule_loaded(messages.into_iter().zip(loaded).collect(), deadline, settle).await;
+        self.schedule_loaded(messages.into_iter().zip(loaded).collect(), unclaimed, deadline, settle).await;
     }
 
     pub(crate) async fn schedule_loaded(
         &self,
         messages: Vec<(AttemptMessage, Result<Option<Loaded>>)>,
+        mut unclaimed: Unclaimed,
         deadline: Instant,
         settle: Settle<'_>,
     ) {
@@ -103,12 +110,15 @@ impl Scheduler {
                 settle(&message_id, loaded.map(drop));
                 continue;
             };
-            let job = Job::new(task, event, delivery);
+            let (job, unclaimed) = (Job::new(task, event, delivery), unclaimed.split_off());
             let reason =
                 job.needs_no_request(webhook.as_ref().map(|found| &found.webhook), self.service.clock.now());
             if let Some(reason) = reason {
                 let finish = Box::pin(finish_unsent(&self.service, job, reason));
-                without_request.push(async move { settle(&message_id, in_time(deadline, finish).await) });
+                without_request.push(async move {
+                    settle(&message_id, in_time(deadline, finish).await);
+                    drop(unclaimed);
+                });
             } else if let Some(registered) = webhook
                 && seen.insert((
                     job.task.delivery.clone(),
@@ -118,12 +128,13 @@ impl Scheduler {
                 let group = groups
                     .entry(job.task.delivery.webhook())
                     .or_insert(Group { registered, requests: Vec::new() });
-                group.requests.push(Request { message_id, job });
+                group.requests.push(Request { message_id, job, unclaimed });
             } else {
                 // Of duplicates in one batch the first does the work, and returns to the queue if it fails.
                 settle(&message_id, Ok(()));
             }
         }
+        drop(unclaimed);
         let groups = groups.into_values().map(|group| self.schedule_group(group, deadline, settle));
         tokio::join!(side_by_side(groups), side_by_side(without_request));
     }
@@ -156,18 +167,31 @@ impl Scheduler {
         let is_direct = |Request { job, .. }: &Request| {
             path.is_open_to(job) && (is_open_to_retries || !may_meet_an_extra_attempt(job))
         };
-        let (direct, deferred): (Vec<_>, Vec<_>) = requests.into_iter().partition(is_direct);
-        let direct = direct.into_iter().map(|Request { message_id, job }| async move {
-            settle(&message_id, in_time(deadline, Box::pin(path.attempt(job, deadline))).await);
-        });
-        let defer = async {
+        let (webhook, mut direct, mut deferred) = (&path.target.webhook, Vec::new(), Vec::new());
+        for request in requests {
+            if !is_direct(&request) || self.budget.room(&webhook.tenant, webhook.id()) == 0 {
+                deferred.push(request);
+                continue;
+            }
+            let Request { message_id, job, unclaimed } = request;
+            let body = Body::render(&job, &path.target);
+            let bytes = job.bytes() + body.as_ref().map_or(0, |body| body.bytes_to_send(&path.target));
+            let claim = self.budget.claim(&webhook.tenant, webhook.id(), bytes);
+            drop(unclaimed);
+            direct.push(async move {
+                let attempt = async { Box::pin(path.attempt(job, body?, deadline)).await };
+                settle(&message_id, in_time(deadline, attempt).await);
+                drop(claim);
+            });
+        }
+        let defer = async move {
             if deferred.is_empty() {
                 return;
             }
             let jobs = deferred.iter().map(|request| &request.job).collect();
             let result =
                 in_time(deadline, Box::pin(defer(&self.service, jobs, &path.target, &path.loaded))).await;
-            deferred.iter().for_each(|request| settle(&request.message_id, result.clone()));
+            deferred.into_iter().for_each(|request| settle(&request.message_id, result.clone()));
         };
         tokio::join!(side_by_side(direct), defer);
     }
@@ -196,7 +220,7 @@ impl DirectPath<'_> {
         Ok(!state.may_be_sending(self.service.clock.now()))
     }
 
-    async fn attempt(&self, mut job: Job, deadline: Instant) -> Result<()> {
+    async fn attempt(&self, mut job: Job, body: Body, deadline: Instant) -> Result<()> {
         let Self { service, sender, target, loaded, .. } = self;
         let Some(request) = self.open_request(&job).await else {
             return defer(service, vec![&job], target, loaded).await;
@@ -209,7 +233,8 @@ impl DirectPath<'_> {
             return Err(Fault::Timeout.caused_by("too little is left for an attempt"));
         }
         let mut sent = {
-            let mut exchange = pin!(attempt::send(service, sender, &job, target, None, started_at));
+            let sending = Sending { job: &job, target, pass: None, started_at };
+            let mut exchange = pin!(attempt::send(service, sender, sending, body));
             match timeout(loaded.receiver.overdue_after(), &mut exchange).await {
                 Ok(sent) => sent?,
                 Err(_) => tokio::join!(exchange, self.report_overdue(&job, &request, started_at)).0?,

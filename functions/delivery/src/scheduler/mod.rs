@@ -14,16 +14,17 @@ pub(crate) use direct::AttemptMessage;
 use hookwell_shared::Service;
 
 use self::traffic::Traffic;
-use crate::sender::Sender;
+use crate::{budget::Budget, sender::Sender};
 
 pub(crate) struct Scheduler {
     pub service: Arc<Service>,
+    pub budget: Budget,
     sender: Sender,
     traffic: Traffic,
 }
 
 impl Scheduler {
     pub fn new(service: Arc<Service>, sender: Sender) -> Self {
-        Self { service, sender, traffic: Traffic::default() }
+        Self { service, budget: Budget::default(), sender, traffic: Traffic::default() }
     }
 }

@@ -2,10 +2,7 @@
 
 use std::{
     collections::HashMap,
-    sync::{
-        Arc, Mutex, MutexGuard, PoisonError,
-        atomic::{AtomicUsize, Ordering},
-    },
+    sync::{Arc, Mutex, MutexGuard, PoisonError},
     time::Duration,
 };
 
@@ -20,14 +17,10 @@ use hookwell_shared::{
 use tokio::sync::Notify;
 
 const IDLE_WEBHOOKS_KEPT: usize = 4_096;
-/// The sockets that an instance's drainers share. Lambda gives a function 1,024 descriptors.
-const SOCKETS_FOR_DRAINERS: usize = 640;
-const SMALLEST_SHARE: usize = 4;
 
 #[derive(Default)]
 pub(super) struct Traffic {
     webhooks: Mutex<HashMap<WebhookId, Arc<WebhookTraffic>>>,
-    drainers: AtomicUsize,
 }
 
 pub(super) struct WebhookTraffic {
@@ -44,9 +37,6 @@ pub(super) struct OpenRequest {
     has_succeeded: bool,
 }
 
-/// A drainer's share of the instance's sockets, until it is dropped.
-pub(super) struct Share<'a>(&'a AtomicUsize);
-
 impl Traffic {
     pub(super) fn of(&self, webhook: &WebhookId) -> Arc<WebhookTraffic> {
         let mut webhooks = self.webhooks.lock().unwrap_or_else(PoisonError::into_inner);
@@ -59,23 +49,6 @@ impl Traffic {
             ended: Notify::new(),
         };
         webhooks.entry(webhook.clone()).or_insert_with(|| Arc::new(new())).clone()
-    }
-
-    pub(super) fn share(&self) -> Share<'_> {
-        self.drainers.fetch_add(1, Ordering::Relaxed);
-        Share(&self.drainers)
-    }
-}
-
-impl Share<'_> {
-    pub fn requests(&self) -> usize {
-        (SOCKETS_FOR_DRAINERS / self.0.load(Ordering::Relaxed).max(1)).max(SMALLEST_SHARE)
-    }
-}
-
-impl Drop for Share<'_> {
-    fn drop(&mut self) {
-        self.0.fetch_sub(1, Ordering::Relaxed);
     }
 }
 

@@ -42,6 +42,5 @@ pub(super) fn encode(url: &Url, headers: &[(String, String)], body: &str) -> Vec
     {
         request.extend([name, ": ", value, "\r\n"]);
     }
-    request.extend(["\r\n", body]);
-    request.into_bytes()
+    [&request, "\r\n", body].concat().into_bytes()
 }

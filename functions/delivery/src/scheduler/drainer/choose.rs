@@ -9,11 +9,7 @@ use hookwell_shared::rules::{
 };
 
 use super::{Drainer, webhook::PacedWebhook};
-
-/// How many entries are loaded in one call. Each can have a payload of 350 KiB.
-const LOADED_AT_ONCE: usize = 32;
-/// No more are loaded while this many bytes of payloads are under way.
-const PAYLOAD_BYTES_AT_ONCE: usize = 12 << 20;
+use crate::budget::LOADED_AT_ONCE;
 
 /// What the entries that are known allow.
 #[derive(Default)]
@@ -39,8 +35,12 @@ impl Drainer<'_> {
     }
 
     fn choose_among_startable(&self) -> Choice {
-        let room = self.share.requests().saturating_sub(self.entries.running()).min(LOADED_AT_ONCE);
-        if room == 0 || self.entries.payload_bytes() > PAYLOAD_BYTES_AT_ONCE {
+        let room = self
+            .budget
+            .room(self.tenant, self.webhook_id)
+            .div_ceil(self.bytes_for_an_entry)
+            .min(LOADED_AT_ONCE);
+        if room == 0 {
             return Choice { awaits_answer: true, ..Choice::default() };
         }
         let (mut startable, open) = (self.entries.startable(), self.open());

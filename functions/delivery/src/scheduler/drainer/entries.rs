@@ -16,7 +16,6 @@ struct Running {
     lock: String,
     delivery: String,
     recovery: Option<RecoveryId>,
-    payload_bytes: usize,
 }
 
 #[derive(Default)]
@@ -90,12 +89,12 @@ impl Entries {
         self.waiting.values().filter(is_free).collect()
     }
 
-    pub fn start(&mut self, entry: &BacklogEntry, payload_bytes: usize) -> String {
+    pub fn start(&mut self, entry: &BacklogEntry) -> String {
         let name = entry_name(entry);
         self.waiting.remove(&name);
         let (lock, delivery) = (self.lock(entry).into(), entry.task.delivery.to_string());
         let recovery = entry.extra().and_then(|extra| extra.recovery);
-        self.running.insert(name.clone(), Running { lock, delivery, recovery, payload_bytes });
+        self.running.insert(name.clone(), Running { lock, delivery, recovery });
         name
     }
 
@@ -128,10 +127,6 @@ impl Entries {
 
     pub fn failed(&self) -> usize {
         self.failed.len()
-    }
-
-    pub fn payload_bytes(&self) -> usize {
-        self.running.values().map(|running| running.payload_bytes).sum()
     }
 
     /// All that may still be open, for the next drainer. This one's own requests have ended by `until`.

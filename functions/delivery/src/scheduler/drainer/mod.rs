@@ -40,11 +40,12 @@ use self::{
     webhook::{PacedWebhook, request_seconds},
     work::{Report, Work, work_through},
 };
-use super::{
-    Scheduler,
-    traffic::{Share, WebhookTraffic},
+use super::{Scheduler, traffic::WebhookTraffic};
+use crate::{
+    attempt::Target,
+    budget::{BYTES_FOR_A_REQUEST, Budget},
+    sender::Gate,
 };
-use crate::{attempt::Target, sender::Gate};
 
 /// How often to read the webhook and the oldest entries anyway, and so how soon an edit holds.
 const REFRESH: Duration = Duration::from_secs(1);
@@ -68,7 +69,9 @@ struct Drainer<'a> {
     webhook: Option<PacedWebhook>,
     webhook_read_at: Option<Instant>,
     traffic: Arc<WebhookTraffic>,
-    share: Share<'a>,
+    budget: &'a Budget,
+    /// What its latest entry claimed. The next are taken to be alike.
+    bytes_for_an_entry: usize,
     gate: Arc<Gate>,
     entries: Entries,
     page: Page,
@@ -110,7 +113,8 @@ impl Scheduler {
             webhook: None,
             webhook_read_at: None,
             traffic: self.traffic.of(&task.webhook),
-            share: self.traffic.share(),
+            budget: &self.budget,
+            bytes_for_an_entry: BYTES_FOR_A_REQUEST,
             entries,
             page: Page::unread(),
             may_have_places: true,

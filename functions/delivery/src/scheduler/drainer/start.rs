@@ -11,12 +11,13 @@ use super::{
     webhook::request_seconds,
     work::{Action, Start, Work},
 };
-use crate::attempt::{Job, NoRequest};
+use crate::attempt::{Body, Job, NoRequest};
 
 impl Drainer<'_> {
     /// Loads the entries' deliveries with the webhook as it is now, and starts those that still may go.
     pub(super) async fn start(&mut self, chosen: Vec<BacklogEntry>) -> Result<()> {
         let wanted: Vec<_> = chosen.iter().map(|entry| (self.tenant, &entry.task.delivery)).collect();
+        let _unclaimed = self.budget.for_loading(wanted.len()).await;
         let loaded = self.service.store.load(&wanted).await?;
         if let Some(Loaded { webhook, .. }) = loaded.iter().flatten().flatten().next()
             && self.take_in_webhook(webhook.clone()).await?
@@ -25,19 +26,27 @@ impl Drainer<'_> {
             return Ok(());
         }
         for (entry, loaded) in chosen.into_iter().zip(loaded) {
-            let (action, payload_bytes) = match loaded {
+            if self.budget.room(self.tenant, self.webhook_id) == 0 {
+                break;
+            }
+            let action = match loaded {
                 Ok(Some(Loaded { delivery, event, .. })) => {
-                    let payload_bytes = event.data.get().len();
                     let early_after = entry.early().map(|early| early.after_attempts);
                     let job = Job { early_after, ..Job::new(entry.task.clone(), event, delivery) };
                     let Some(action) = self.action_for(job, &entry) else { continue };
-                    (action, payload_bytes)
+                    action
                 }
-                Ok(None) => (Action::Forget, 0),
-                Err(_) => (Action::Requeue(self.tenant.clone()), 0),
+                Ok(None) => Action::Forget,
+                Err(_) => Action::Requeue(self.tenant.clone()),
             };
-            let name = self.entries.start(&entry, payload_bytes);
-            _ = self.work.unbounded_send(Work { name, entry, action });
+            self.bytes_for_an_entry = action.bytes();
+            let claim = self.budget.claim(self.tenant, self.webhook_id, self.bytes_for_an_entry);
+            _ = self.work.unbounded_send(Work {
+                name: self.entries.start(&entry),
+                entry,
+                action,
+                _claim: claim,
+            });
         }
         Ok(())
     }
@@ -79,6 +88,7 @@ impl Drainer<'_> {
             webhook.health.apply(Signal::Probe(entry.event_type, started_at));
         }
         Some(Start {
+            body: Body::render(&job, &webhook.target),
             job,
             target: webhook.target.clone(),
             health: webhook.health.current().clone(),

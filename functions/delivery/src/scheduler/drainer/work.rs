@@ -14,7 +14,8 @@ use hookwell_shared::{
 };
 
 use crate::{
-    attempt::{self, Job, NoRequest, Target},
+    attempt::{self, Body, Job, NoRequest, Sending, Target},
+    budget::{BYTES_FOR_A_REQUEST, Claim},
     scheduler::{Scheduler, traffic::OpenRequest},
     sender::Pass,
 };
@@ -24,11 +25,13 @@ pub(super) struct Work {
     pub name: String,
     pub entry: BacklogEntry,
     pub action: Action,
+    pub _claim: Claim,
 }
 
 /// An attempt that may go now.
 pub(super) struct Start {
     pub job: Job,
+    pub body: Result<Body>,
     pub target: Target,
     pub health: Health,
     pub started_at: Time,
@@ -49,6 +52,19 @@ pub(super) enum Action {
     Forget,
     /// Its items cannot be read. As a message it fails alone, and ends as a dead letter.
     Requeue(TenantId),
+}
+
+impl Action {
+    /// The memory that it takes. Even one with no request makes calls to the table.
+    pub fn bytes(&self) -> usize {
+        match self {
+            Self::Attempt(Start { job, body: Ok(body), target, .. }) => {
+                job.bytes() + body.bytes_to_send(target)
+            }
+            Self::Attempt(Start { job, .. }) | Self::Finish(job, _) => job.bytes() + BYTES_FOR_A_REQUEST,
+            Self::Forget | Self::Requeue(_) => BYTES_FOR_A_REQUEST,
+        }
+    }
 }
 
 pub(super) enum Report {
@@ -105,8 +121,9 @@ async fn work_on(
         Action::Finish(mut job, reason) => {
             attempt::finish_without_request(service, &mut job, reason).await.map(|()| job)?
         }
-        Action::Attempt(Start { mut job, target, health, started_at, request, pass, is_trusted }) => {
-            let mut sent = attempt::send(service, sender, &job, &target, pass.as_ref(), started_at).await?;
+        Action::Attempt(Start { mut job, body, target, health, started_at, request, pass, is_trusted }) => {
+            let sending = Sending { job: &job, target: &target, pass: pass.as_ref(), started_at };
+            let mut sent = attempt::send(service, sender, sending, body?).await?;
             drop(pass);
             sent.outcome.position = request.end(sent.outcome.verdict);
             sent.outcome.earlier_failures.take_if(|_| is_trusted);

@@ -1,0 +1,146 @@
+//! An instance's memory, shared out so that a function of 256 MB outlasts any mix of work.
+//!
+//! | For | Bound | At most |
+//! |---|---|---|
+//! | Attempts under way | Each claims its bytes | 80 MiB, and one attempt more |
+//! | Deliveries that are being loaded, whose size is not known yet | 32 at once | About 50 MiB |
+//! | Steps of sweeps, replays and erasures | Two at once, each reading ten items at a time | About 30 MiB |
+//!
+//! Nobody can have memory taken away, so whoever holds much must leave some free. A webhook alone gets four fifths,
+//! busy ones come to equal shares, and a tenant with many leaves a seventeenth for the others.
+
+use std::{
+    collections::HashMap,
+    hash::Hash,
+    sync::{Arc, Mutex, MutexGuard, PoisonError},
+};
+
+use hookwell_shared::rules::ids::{TenantId, WebhookId};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+
+const BYTES_FOR_ATTEMPTS: usize = 80 << 20;
+/// For a connection's buffers and the longest answer that is kept. It also holds an instance to 640 sockets, of the
+/// 1,024 descriptors that Lambda gives it.
+pub(crate) const BYTES_FOR_A_REQUEST: usize = 128 << 10;
+/// What must stay free, in sixteenths of what a tenant holds, and of what one of its webhooks does.
+const LEFT_FREE_BY_A_TENANT: usize = 1;
+const LEFT_FREE_BY_A_WEBHOOK: usize = 3;
+pub(crate) const LOADED_AT_ONCE: usize = 32;
+const STEPS_AT_ONCE: usize = 2;
+
+pub(crate) struct Budget {
+    held: Arc<Mutex<Held>>,
+    loading: Arc<Semaphore>,
+    steps: Arc<Semaphore>,
+}
+
+#[derive(Default)]
+struct Held {
+    total: usize,
+    by_tenant: HashMap<TenantId, usize>,
+    by_webhook: HashMap<WebhookId, usize>,
+}
+
+/// An attempt's bytes, until it is dropped.
+pub(crate) struct Claim {
+    held: Arc<Mutex<Held>>,
+    tenant: TenantId,
+    webhook: WebhookId,
+    bytes: usize,
+}
+
+/// Room for items whose bytes have not been claimed, until it is dropped.
+#[derive(Default)]
+pub(crate) struct Unclaimed(Option<OwnedSemaphorePermit>);
+
+impl Default for Budget {
+    fn default() -> Self {
+        let [loading, steps] =
+            [LOADED_AT_ONCE, STEPS_AT_ONCE].map(|permits| Arc::new(Semaphore::new(permits)));
+        Self { held: Arc::default(), loading, steps }
+    }
+}
+
+impl Budget {
+    /// How many more bytes a webhook may claim. While there is any room, one more attempt of any size may start.
+    pub fn room(&self, tenant: &TenantId, webhook: &WebhookId) -> usize {
+        let held = lock(&self.held);
+        let left_free = LEFT_FREE_BY_A_TENANT * held.by_tenant.get(tenant).unwrap_or(&0)
+            + LEFT_FREE_BY_A_WEBHOOK * held.by_webhook.get(webhook).unwrap_or(&0);
+        let spare = BYTES_FOR_ATTEMPTS.saturating_sub(held.total + left_free / 16);
+        spare * 16 / (16 + LEFT_FREE_BY_A_TENANT + LEFT_FREE_BY_A_WEBHOOK)
+    }
+
+    pub fn claim(&self, tenant: &TenantId, webhook: &WebhookId, bytes: usize) -> Claim {
+        let mut held = lock(&self.held);
+        held.total += bytes;
+        *held.by_tenant.entry(tenant.clone()).or_default() += bytes;
+        *held.by_webhook.entry(webhook.clone()).or_default() += bytes;
+        Claim { held: self.held.clone(), tenant: tenant.clone(), webhook: webhook.clone(), bytes }
+    }
+
+    pub async fn for_loading(&self, deliveries: usize) -> Unclaimed {
+        Unclaimed(self.loading.clone().acquire_many_owned(deliveries.min(LOADED_AT_ONCE) as u32).await.ok())
+    }
+
+    pub async fn for_a_step(&self) -> Unclaimed {
+        Unclaimed(self.steps.clone().acquire_owned().await.ok())
+    }
+}
+
+impl Unclaimed {
+    /// One delivery's part of it.
+    pub fn split_off(&mut self) -> Self {
+        Self(self.0.as_mut().and_then(|permit| permit.split(1)))
+    }
+}
+
+impl Drop for Claim {
+    fn drop(&mut self) {
+        let mut held = lock(&self.held);
+        held.total -= self.bytes;
+        give_back(&mut held.by_tenant, &self.tenant, self.bytes);
+        give_back(&mut held.by_webhook, &self.webhook, self.bytes);
+    }
+}
+
+fn give_back<K: Hash + Eq>(held: &mut HashMap<K, usize>, key: &K, bytes: usize) {
+    match held.get_mut(key) {
+        Some(left) if *left > bytes => *left -= bytes,
+        _ => _ = held.remove(key),
+    }
+}
+
+fn lock(held: &Mutex<Held>) -> MutexGuard<'_, Held> {
+    held.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Has each of a tenant's webhooks take requests in turn, until none may.
+    fn fill(budget: &Budget, tenant: &str, webhooks: std::ops::Range<usize>) -> Vec<Claim> {
+        let (tenant, mut claims) = (tenant.parse().expect("a tenant"), Vec::new());
+        for number in webhooks.cycle().take(2_000) {
+            let webhook = format!("whk_{number:024}").parse().expect("an id");
+            if budget.room(&tenant, &webhook) > 0 {
+                claims.push(budget.claim(&tenant, &webhook, BYTES_FOR_A_REQUEST));
+            }
+        }
+        claims
+    }
+
+    #[test]
+    fn whoever_holds_much_leaves_room_for_the_next_and_all_comes_back() {
+        let budget = Budget::default();
+        let (alone, neighbour) = (fill(&budget, "a", 0..1), fill(&budget, "a", 1..2));
+        assert_eq!((alone.len(), neighbour.len()), (512, 77));
+        drop((alone, neighbour));
+        let (many, other) = (fill(&budget, "a", 0..1_000), fill(&budget, "b", 1_000..1_001));
+        assert_eq!((many.len(), other.len()), (603, 30));
+        drop((many, other));
+        let held = lock(&budget.held);
+        assert_eq!(held.total + held.by_tenant.len() + held.by_webhook.len(), 0);
+    }
+}
