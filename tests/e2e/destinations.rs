@@ -254,3 +254,35 @@ async fn a_customers_sts_setting_and_a_silent_region_are_logged_attempts() {
     test().await;
     assert_failure(&world.api, &id, "timeout", "region").await;
 }
+
+#[tokio::test]
+async fn webhooks_share_a_roles_session_and_instances_share_its_check_for_a_day() {
+    let (world, aws, account) = customer_account().await;
+    for name in ["a", "b", "c"] {
+        world.api.add_webhook(queue(&format!("{QUEUE}-{name}"))).await;
+    }
+    let setup = Setup { aws_endpoint: Some(aws.url.clone()), ..Setup::default() };
+    let other = World::instance(world.backends.clone(), setup).await;
+    let calls_to_sts = async |instance: &World, later| {
+        world.advance(later).await;
+        world.api.publish_any().await;
+        instance.work().await;
+        aws.take().iter().filter(|request| request.body.starts_with("Action=AssumeRole")).count()
+    };
+    for (instance, later, calls) in [
+        (&world, 0, 3),
+        (&other, 0, 1),
+        (&world, 3_000, 0),
+        (&world, 600, 1),
+        (&other, DAY, 3),
+        (&world, 0, 1),
+    ] {
+        assert_eq!(calls_to_sts(instance, later).await, calls, "{later} s later");
+    }
+
+    let denial = (400, json!({"__type": "AccessDeniedException"}));
+    let success = std::mem::replace(&mut account.lock().unwrap().answer, denial);
+    let while_denied = calls_to_sts(&world, 60).await;
+    account.lock().unwrap().answer = success;
+    assert_eq!(while_denied + calls_to_sts(&world, 10).await, 1, "a denied session is replaced");
+}

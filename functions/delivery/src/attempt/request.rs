@@ -6,7 +6,9 @@ use hookwell_shared::{
     Result, Service,
     rules::{
         flow::{EarlierFailures, Outcome, Position, Verdict, fingerprint},
-        model::{Attempt, Failure, FailureKind, Format, HeaderLines, LastDelivery, Origin, Signal, Trigger},
+        model::{
+            Attempt, Failure, FailureKind, Format, HeaderLines, Health, LastDelivery, Origin, Signal, Trigger,
+        },
         profile::Request,
         time::Time,
     },
@@ -23,6 +25,7 @@ const TEST_HEADER: &str = "Webhook-Test";
 pub(crate) struct Sending<'a> {
     pub job: &'a Job,
     pub target: &'a Target,
+    pub health: &'a Health,
     /// Only under a rate limit.
     pub pass: Option<&'a Pass>,
     pub started_at: Time,
@@ -35,12 +38,13 @@ pub(crate) struct Sent {
     pub outcome: Outcome,
     pub(super) format: Format,
     pub(super) retry_after: Option<i64>,
+    role_checked_at: Option<Time>,
 }
 
 impl Sent {
     /// What the attempt says about the receiver.
     pub fn signal(&self) -> Signal {
-        let Self { attempt, outcome, .. } = self;
+        let Self { attempt, outcome, role_checked_at, .. } = self;
         Signal::Attempt {
             error: attempt.error.clone(),
             last: LastDelivery {
@@ -51,6 +55,7 @@ impl Sent {
             },
             outcome: outcome.clone(),
             is_test: attempt.trigger == Trigger::Test,
+            role_checked_at: *role_checked_at,
         }
     }
 }
@@ -83,7 +88,13 @@ pub(crate) async fn send(
     };
     let pause_seconds = answer.retry_after.filter(|_| matches!(attempt.http_status, Some(429 | 503)));
     let outcome = Outcome { pause_seconds, ..outcome_of(job, target, &attempt, service.clock.now()) };
-    Ok(Sent { attempt, outcome, format, retry_after: answer.retry_after })
+    Ok(Sent {
+        attempt,
+        outcome,
+        format,
+        retry_after: answer.retry_after,
+        role_checked_at: answer.role_checked_at,
+    })
 }
 
 fn outcome_of(job: &Job, target: &Target, attempt: &Attempt, ended_at: Time) -> Outcome {
@@ -106,7 +117,7 @@ fn outcome_of(job: &Job, target: &Target, attempt: &Attempt, ended_at: Time) -> 
 }
 
 async fn post(service: &Service, sender: &Sender, sending: Sending<'_>, body: String) -> Result<Answer> {
-    let Sending { job, target, pass, started_at: sent_at } = sending;
+    let Sending { job, target, health, pass, started_at: sent_at } = sending;
     if !target.profile.definition.is_open_to(&job.event.tenant) {
         let message =
             "Nothing was sent: the profile is no longer open to this tenant. Choose another.".into();
@@ -146,6 +157,7 @@ async fn post(service: &Service, sender: &Sender, sending: Sending<'_>, body: St
         body,
         timeout: Duration::from_secs(target.timeout_seconds().into()),
         sent_at,
+        role_checked_at: health.role_checked_at,
         pass,
     };
     let mut answer = sender.post(post).await?;

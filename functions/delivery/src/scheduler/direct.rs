@@ -233,7 +233,7 @@ impl DirectPath<'_> {
             return Err(Fault::Timeout.caused_by("too little is left for an attempt"));
         }
         let mut sent = {
-            let sending = Sending { job: &job, target, pass: None, started_at };
+            let sending = Sending { job: &job, target, health: loaded, pass: None, started_at };
             let mut exchange = pin!(attempt::send(service, sender, sending, body));
             match timeout(loaded.receiver.overdue_after(), &mut exchange).await {
                 Ok(sent) => sent?,

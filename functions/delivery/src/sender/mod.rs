@@ -71,6 +71,8 @@ pub(crate) struct Post<'a> {
     pub body: String,
     pub timeout: Duration,
     pub sent_at: Time,
+    /// When its destination's role was last seen to require the tenant's external id.
+    pub role_checked_at: Option<Time>,
     /// Only under a rate limit.
     pub pass: Option<&'a Pass>,
 }
@@ -83,6 +85,7 @@ pub(crate) struct Answer {
     pub request_headers: Vec<(String, String)>,
     pub response_headers: Vec<(String, String)>,
     pub failure: Option<Failure>,
+    pub role_checked_at: Option<Time>,
 }
 
 /// What all requests of one attempt share.
@@ -134,7 +137,7 @@ impl From<Error> for NotSent {
 }
 
 impl Post<'_> {
-    /// What its token or role session is kept under. With the revision in it, an edit never meets an earlier one.
+    /// What its token is kept under. With the revision in it, an edit never meets an earlier one.
     fn credentials_key(&self) -> String {
         format!("{} {} {}", self.webhook.tenant, self.webhook.id(), self.webhook.revision)
     }
@@ -156,6 +159,7 @@ impl Exchange {
                     .status
                     .and_then(|status| failure::of_status(status, response.header("location"))),
                 response_headers: response.headers,
+                role_checked_at: None,
             },
         }
     }

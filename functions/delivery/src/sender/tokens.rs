@@ -45,6 +45,10 @@ impl<T: Clone + PartialEq> Tokens<T> {
         self.slot(key, now, refused).get_or_init(|| fetch).await.clone().map(|token| token.value)
     }
 
+    pub fn forget(&self, key: &str) {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner).remove(key);
+    }
+
     fn slot(&self, key: &str, now: Time, refused: Option<&T>) -> Fetch<T> {
         let mut all = self.0.lock().unwrap_or_else(PoisonError::into_inner);
         let is_good = |token: &Token<T>| now < token.until && Some(&token.value) != refused;

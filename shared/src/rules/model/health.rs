@@ -56,6 +56,7 @@ pub enum Signal {
         last: LastDelivery,
         outcome: Outcome,
         is_test: bool,
+        role_checked_at: Option<Time>,
     },
     /// The answer to a request is late.
     Overdue {
@@ -111,6 +112,10 @@ pub struct Health {
     type_alert: Option<HealthAlert>,
     #[serde(skip_serializing_if = "is_default")]
     backed_up_at: Option<Time>,
+    /// When its destination's role was last seen to require the tenant's external id. An edit clears it.
+    #[doc(hidden)]
+    #[serde(skip_serializing_if = "is_default")]
+    pub role_checked_at: Option<Time>,
     /// An open breaker, as format 1 may have stored it. The scheduler takes it for an outage.
     #[serde(skip_serializing_if = "is_default")]
     pub breaker: Option<Breaker>,
@@ -141,7 +146,8 @@ impl Health {
     pub fn apply(&mut self, signal: &Signal) {
         self.breaker = None;
         match *signal {
-            Signal::Attempt { ref error, last, ref outcome, is_test } => {
+            Signal::Attempt { ref error, last, ref outcome, is_test, role_checked_at } => {
+                self.role_checked_at = self.role_checked_at.max(role_checked_at);
                 let LastDelivery { http_status, at, .. } = last;
                 self.last_error = error.clone().map(|failure| LastError { failure, http_status, at });
                 self.observe_attempt(last, outcome, is_test);
@@ -209,6 +215,7 @@ impl Health {
         let status = |health: &Self| health.last.map(|last| (last.succeeded, last.http_status));
         status(self) != status(stored)
             || self.failing_since != stored.failing_since
+            || self.role_checked_at != stored.role_checked_at
             || (&self.alert, &self.type_alert) != (&stored.alert, &stored.type_alert)
             || self.receiver.differs_in_effect(&stored.receiver, now)
             || (self.writes != stored.writes && self.writes.1 <= WRITES_A_SECOND)

@@ -122,7 +122,8 @@ async fn work_on(
             attempt::finish_without_request(service, &mut job, reason).await.map(|()| job)?
         }
         Action::Attempt(Start { mut job, body, target, health, started_at, request, pass, is_trusted }) => {
-            let sending = Sending { job: &job, target: &target, pass: pass.as_ref(), started_at };
+            let sending =
+                Sending { job: &job, target: &target, health: &health, pass: pass.as_ref(), started_at };
             let mut sent = attempt::send(service, sender, sending, body?).await?;
             drop(pass);
             sent.outcome.position = request.end(sent.outcome.verdict);

@@ -3,17 +3,21 @@
 use std::time::Duration;
 
 use aws_sdk_eventbridge::{Client, primitives::DateTime, types::PutEventsRequestEntry};
-use hookwell_shared::rules::model::{Destination, FailureKind};
-
+use hookwell_shared::rules::{
+    model::{Destination, FailureKind},
+    time::Time,
+};
 use tokio::time::timeout;
 
 use super::{Destinations, client, refusal::Refusal, role::Session};
-use crate::sender::{Answer, NotSent, Post};
+use crate::sender::{Answer, NotSent, Post, tokens::Token};
 
 const SOURCE: &str = "hookwell";
 const MAX_DETAIL_TYPE_BYTES: usize = 128;
 /// A region that is slower than this shows when the event is sent, as a logged attempt.
 const TIME_TO_DESCRIBE: Duration = Duration::from_millis(1_500);
+/// Seconds after which it asks again.
+const FOUND_FOR: i64 = 780;
 
 impl Destinations {
     pub(super) async fn put_event(&self, bus: &Destination, session: &Session, post: &Post<'_>) -> Answer {
@@ -41,18 +45,23 @@ impl Destinations {
     }
 
     /// EventBridge accepts and drops what is put on a bus that does not exist, so only asking shows that.
-    pub(super) async fn require_bus(&self, bus: &Destination, session: &Session) -> Result<(), NotSent> {
+    pub(super) async fn require_bus(
+        &self,
+        bus: &Destination,
+        session: &Session,
+        now: Time,
+    ) -> Result<Token<()>, NotSent> {
         let describe =
             Box::pin(self.bus_client(bus, session).describe_event_bus().name(bus.address()).send());
         let error = timeout(TIME_TO_DESCRIBE, describe).await.ok().and_then(Result::err);
         match error.map(|error| Refusal::of(&error).failure(bus)) {
             Some(failure) if failure.kind == FailureKind::NotFound => Err(NotSent::Failed(failure)),
             // A role that may only put events is still worth using.
-            _ => Ok(()),
+            _ => Ok(Token { value: (), until: now.plus(FOUND_FOR), bytes: 0 }),
         }
     }
 
     fn bus_client(&self, bus: &Destination, session: &Session) -> Client {
-        client!(aws_sdk_eventbridge, self.aws, self.region_of(bus), session)
+        client!(aws_sdk_eventbridge, self.aws, self.region_of(bus), session.credentials)
     }
 }

@@ -21,6 +21,8 @@ use super::{Answer, NotSent, Post, failure, tokens::Tokens};
 
 /// Opening a session has this long however short the webhook's timeout is, since later attempts use it too.
 const SHORTEST_TIME_TO_OPEN: Duration = Duration::from_secs(3);
+/// A session that is denied may have been revoked, so it is replaced once it is this many seconds old.
+const DENIED_SESSION_LIFE: i64 = 60;
 
 /// A client for one region and one set of credentials. The scheduler does the retrying, so the SDK only makes up
 /// for a connection that had been closed.
@@ -50,18 +52,29 @@ use client;
 pub(super) struct Destinations {
     /// Hookwell's own credentials, which are used only to assume roles.
     aws: Aws,
+    /// By external id and role, so a tenant's webhooks share them, and no two tenants do.
     sessions: Tokens<Session>,
+    /// The buses that are known to exist.
+    buses: Tokens<()>,
 }
 
 impl Destinations {
     pub fn new(aws: Aws) -> Self {
-        Self { aws, sessions: Tokens::default() }
+        Self { aws, sessions: Tokens::default(), buses: Tokens::default() }
     }
 
     pub async fn post(&self, destination: &Destination, post: &Post<'_>) -> Result<Answer, NotSent> {
         let mut deadline = Instant::now() + post.timeout;
-        let key = post.credentials_key();
-        let open = self.sessions.get(&key, post.sent_at, None, self.open_session(destination, post));
+        let (role, external_id) = (destination.role_arn(), post.webhook.external_id.as_deref());
+        let key = format!("{} {} {role}", post.webhook.tenant, external_id.unwrap_or_default());
+        let open = async {
+            let session = self.sessions.get(&key, post.sent_at, None, self.open_session(role, post)).await?;
+            if let Destination::Eventbridge { .. } = destination {
+                let find = self.require_bus(destination, &session, post.sent_at);
+                self.buses.get(&post.credentials_key(), post.sent_at, None, find).await?;
+            }
+            Ok::<_, NotSent>(session)
+        };
         let opened = timeout(post.timeout.max(SHORTEST_TIME_TO_OPEN), open).await;
         let session = opened.map_err(|elapsed| Fault::Sts.caused_by(elapsed))??;
         if let Some(pass) = post.pass {
@@ -75,7 +88,13 @@ impl Destinations {
             }
         };
         let answer = if Instant::now() < deadline { timeout_at(deadline, send).await.ok() } else { None };
-        Ok(answer.unwrap_or_else(|| Answer::none(failure::of_aws_timeout(post.timeout))))
+        let answer = answer.unwrap_or_else(|| Answer::none(failure::of_aws_timeout(post.timeout)));
+        let is_denied =
+            answer.failure.as_ref().is_some_and(|failure| failure.kind == FailureKind::AccessDenied);
+        if is_denied && session.opened_at.plus(DENIED_SESSION_LIFE) <= post.sent_at {
+            self.sessions.forget(&key);
+        }
+        Ok(Answer { role_checked_at: Some(session.checked_at), ..answer })
     }
 
     fn region_of<'a>(&'a self, destination: &'a Destination) -> &'a str {

@@ -28,7 +28,7 @@ impl Destinations {
                 MessageAttributeValue::builder().data_type("String").string_value(value).build().ok()?,
             ))
         };
-        let request = client!(aws_sdk_sqs, self.aws, self.region_of(queue), session)
+        let request = client!(aws_sdk_sqs, self.aws, self.region_of(queue), session.credentials)
             .send_message()
             .queue_url(queue.address())
             .message_body(&post.body)
