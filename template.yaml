@@ -238,6 +238,15 @@ Resources:
       MessageRetentionPeriod: 864000
       RedrivePolicy: {deadLetterTargetArn: !GetAtt DeliveryDeadLetters.Arn, maxReceiveCount: 20}
 
+  # Backlogs' wake-ups. Each can hold an instance for long, so they do not share the delivery queue's limit.
+  DrainQueue:
+    Type: AWS::SQS::Queue
+    Properties:
+      SqsManagedSseEnabled: true
+      VisibilityTimeout: 360
+      MessageRetentionPeriod: 864000
+      RedrivePolicy: {deadLetterTargetArn: !GetAtt DeliveryDeadLetters.Arn, maxReceiveCount: 20}
+
   DeliveryDeadLetters:
     Type: AWS::SQS::Queue
     Properties: {SqsManagedSseEnabled: true, MessageRetentionPeriod: 1209600}
@@ -300,6 +309,7 @@ Resources:
           HOOKWELL_ALLOWED_NETWORKS: !Ref AllowedNetworks
           HOOKWELL_AWS_PRINCIPAL: !If [HasAwsDestinations, !GetAtt DeliveryRole.Arn, ""]
           HOOKWELL_DELIVERY_QUEUE_URL: !Ref DeliveryQueue
+          HOOKWELL_DRAIN_QUEUE_URL: !Ref DrainQueue
           HOOKWELL_ENCRYPTION_KEY_ARN: !Ref EncryptionKey
           HOOKWELL_KEY_REVISION: !Ref KeyRevision
           HOOKWELL_RETENTION: !Ref Retention
@@ -340,6 +350,8 @@ Resources:
           HOOKWELL_ALLOWED_NETWORKS: !Ref AllowedNetworks
           HOOKWELL_AWS_PRINCIPAL: !If [HasAwsDestinations, !GetAtt DeliveryRole.Arn, ""]
           HOOKWELL_DELIVERY_QUEUE_URL: !Ref DeliveryQueue
+          HOOKWELL_DRAIN_QUEUE_ARN: !GetAtt DrainQueue.Arn
+          HOOKWELL_DRAIN_QUEUE_URL: !Ref DrainQueue
           HOOKWELL_ENCRYPTION_KEY_ARN: !Ref EncryptionKey
           HOOKWELL_EXTRA_CA_ARN: !Ref ExtraCaSecretArn
           HOOKWELL_FIFO_INGEST_QUEUE_ARN: !If [HasFifo, !GetAtt FifoQueue.Arn, ""]
@@ -349,20 +361,28 @@ Resources:
           HOOKWELL_KEY_REVISION: !Ref KeyRevision
           HOOKWELL_PROXY_ARN: !Ref EgressProxySecretArn
           HOOKWELL_RETENTION: !Ref Retention
+      # It takes an empty ScalingConfig to remove a limit that a mapping had before.
       Events:
         Ingest:
           Type: SQS
           Properties:
             Queue: !GetAtt IngestQueue.Arn
             BatchSize: 10
-            ScalingConfig: !If [HasMaxConcurrency, {MaximumConcurrency: !Ref MaxConcurrency}, !Ref "AWS::NoValue"]
+            ScalingConfig: !If [HasMaxConcurrency, {MaximumConcurrency: !Ref MaxConcurrency}, {}]
             FunctionResponseTypes: [ReportBatchItemFailures]
         Deliveries:
           Type: SQS
           Properties:
             Queue: !GetAtt DeliveryQueue.Arn
             BatchSize: 10
-            ScalingConfig: !If [HasMaxConcurrency, {MaximumConcurrency: !Ref MaxConcurrency}, !Ref "AWS::NoValue"]
+            ScalingConfig: !If [HasMaxConcurrency, {MaximumConcurrency: !Ref MaxConcurrency}, {}]
+            FunctionResponseTypes: [ReportBatchItemFailures]
+        Drains:
+          Type: SQS
+          Properties:
+            Queue: !GetAtt DrainQueue.Arn
+            BatchSize: 10
+            ScalingConfig: !If [HasMaxConcurrency, {MaximumConcurrency: !Ref MaxConcurrency}, {}]
             FunctionResponseTypes: [ReportBatchItemFailures]
         Tick:
           Type: ScheduleV2
@@ -379,7 +399,7 @@ Resources:
       FunctionName: !Ref DeliveryFunction
       EventSourceArn: !GetAtt FifoQueue.Arn
       BatchSize: 10
-      ScalingConfig: !If [HasMaxConcurrency, {MaximumConcurrency: !Ref MaxConcurrency}, !Ref "AWS::NoValue"]
+      ScalingConfig: !If [HasMaxConcurrency, {MaximumConcurrency: !Ref MaxConcurrency}, {}]
       FunctionResponseTypes: [ReportBatchItemFailures]
 
   PrunerFunction:
@@ -440,7 +460,7 @@ Resources:
                 Resource: !Sub ${Table.Arn}/index/due
               - Effect: Allow
                 Action: sqs:SendMessage
-                Resource: !GetAtt DeliveryQueue.Arn
+                Resource: [!GetAtt DeliveryQueue.Arn, !GetAtt DrainQueue.Arn]
               - Effect: Allow
                 Action: secretsmanager:GetSecretValue
                 Resource: [!Ref AdminKey, !Ref EncryptionKey]
@@ -479,12 +499,13 @@ Resources:
                 Resource: !Sub ${Table.Arn}/index/due
               - Effect: Allow
                 Action: sqs:SendMessage
-                Resource: !GetAtt DeliveryQueue.Arn
+                Resource: [!GetAtt DeliveryQueue.Arn, !GetAtt DrainQueue.Arn]
               - Effect: Allow
                 Action: ["sqs:ChangeMessageVisibility", "sqs:DeleteMessage", "sqs:GetQueueAttributes", "sqs:ReceiveMessage"]
                 Resource:
                   - !GetAtt IngestQueue.Arn
                   - !GetAtt DeliveryQueue.Arn
+                  - !GetAtt DrainQueue.Arn
                   - !If [HasFifo, !GetAtt FifoQueue.Arn, !Ref "AWS::NoValue"]
               - Effect: Allow
                 Action: secretsmanager:GetSecretValue
@@ -801,6 +822,21 @@ Resources:
       TreatMissingData: notBreaching
       AlarmActions: [!Ref AlarmTopic]
 
+  DrainAgeAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: Backlogs have waited more than 15 minutes for an instance.
+      Namespace: AWS/SQS
+      MetricName: ApproximateAgeOfOldestMessage
+      Dimensions: [{Name: QueueName, Value: !GetAtt DrainQueue.QueueName}]
+      Statistic: Maximum
+      Period: 300
+      EvaluationPeriods: 1
+      ComparisonOperator: GreaterThanThreshold
+      Threshold: 1800
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref AlarmTopic]
+
   # The age alarms skip a message once it has been received three times, and a returned message is no Lambda error.
   # One brief throttle can touch two periods, but not three.
   ReturnedAlarm:
@@ -882,7 +918,8 @@ Resources:
           {"type": "metric", "width": 12, "height": 6, "properties": {
             "title": "Oldest message (s)", "region": "${AWS::Region}", "stat": "Maximum", "period": 60, "metrics": [
               ["AWS/SQS", "ApproximateAgeOfOldestMessage", "QueueName", "${IngestQueue.QueueName}"],
-              ["AWS/SQS", "ApproximateAgeOfOldestMessage", "QueueName", "${DeliveryQueue.QueueName}"]]}},
+              ["AWS/SQS", "ApproximateAgeOfOldestMessage", "QueueName", "${DeliveryQueue.QueueName}"],
+              ["AWS/SQS", "ApproximateAgeOfOldestMessage", "QueueName", "${DrainQueue.QueueName}"]]}},
           {"type": "metric", "width": 12, "height": 6, "properties": {
             "title": "Dead letters", "region": "${AWS::Region}", "stat": "Maximum", "period": 60, "metrics": [
               ["AWS/SQS", "ApproximateNumberOfMessagesVisible", "QueueName", "${IngestDeadLetters.QueueName}"],

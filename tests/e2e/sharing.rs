@@ -1,6 +1,9 @@
 //! How an instance's memory and sockets, and the function's instances, are shared out. Time is simulated.
 
-use hookwell_tests::comparison::case::Host;
+use std::collections::HashSet;
+
+use hookwell_shared::time::Clock;
+use hookwell_tests::{comparison::case::Host, lambda_host::LambdaHost, world::START};
 
 use crate::{live::*, support::*};
 
@@ -40,4 +43,37 @@ async fn a_hundred_hanging_webhooks_take_only_the_sockets_that_they_use() {
     live.trickle(0..60, 0.0, "order.paid").await;
     pass(2.5).await;
     assert_eq!((hanging.count(), column(&live.log().await, "status")), (100, vec!["success".to_owned(); 60]));
+}
+
+#[tokio::test(start_paused = true)]
+async fn fifty_backlogs_on_four_instances_all_move_and_delay_no_other_tenant() {
+    let world = World::on(Clock::following_timers(START), Setup::default()).await;
+    let (paced, quick) = (Receiver::answering(200).await, Receiver::answering(200).await);
+    let other = world.api.for_tenant("other");
+    other.add_webhook(json!({"url": quick.url})).await;
+    for number in 0..50 {
+        world.api.add_webhook(json!({"url": format!("{}/{number}", paced.url), "rate_limit": 1})).await;
+    }
+    let mut host = LambdaHost::new(&world, 50).scaled_up();
+    host.max_concurrency = 4;
+    let play = async {
+        let events = vec![json!({"type": "a.b", "data": {}}); 45];
+        world.api.post("/v1/events/batch", json!({"events": events})).await.expect(200);
+        pass(5.0).await;
+        for count in 1..=20 {
+            other.publish_any().await;
+            pass(2.0).await;
+            assert_eq!(quick.count(), count);
+        }
+        paced.take();
+        pass(15.0).await;
+        let moving: HashSet<_> = paced.take().into_iter().map(|request| request.path).collect();
+        let log = world.api.list("/v1/webhooks?limit=100").await;
+        let is_stuck = |webhook: &&Value| {
+            let url = text(&webhook["url"]);
+            webhook["flow"]["waiting"] != 0 && !moving.iter().any(|path| url.ends_with(path))
+        };
+        assert_eq!(log.iter().filter(is_stuck).count(), 0);
+    };
+    tokio::select! { () = host.run() => {}, () = play => {} }
 }

@@ -41,15 +41,21 @@ fn the_delivery_function_may_loop_and_reports_single_failures() {
         (&function["RecursiveLoop"], &function["Timeout"]),
         (&json!("Allow"), &json!(FUNCTION_TIMEOUT.as_secs()))
     );
-    for (mapping, queue) in [
-        (&function["Events"]["Ingest"], "Ingest"),
-        (&function["Events"]["Deliveries"], "Delivery"),
-        (&resources["FifoMapping"], "Fifo"),
+    for (mapping, queue, dead_letters) in [
+        (&function["Events"]["Ingest"], "Ingest", "Ingest"),
+        (&function["Events"]["Deliveries"], "Delivery", "Delivery"),
+        (&function["Events"]["Drains"], "Drain", "Delivery"),
+        (&resources["FifoMapping"], "Fifo", "Fifo"),
     ] {
+        assert_eq!(
+            mapping["Properties"]["ScalingConfig"]["!If"][2],
+            json!({}),
+            "0 would leave a limit in place"
+        );
         assert_eq!(mapping["Properties"]["FunctionResponseTypes"], json!(["ReportBatchItemFailures"]));
         let (source, dead) = (
             &resources[format!("{queue}Queue")]["Properties"],
-            &resources[format!("{queue}DeadLetters")]["Properties"],
+            &resources[format!("{dead_letters}DeadLetters")]["Properties"],
         );
         assert_eq!(source["VisibilityTimeout"], VISIBILITY_SECONDS);
         assert!(dead["MessageRetentionPeriod"].as_u64() > source["MessageRetentionPeriod"].as_u64());

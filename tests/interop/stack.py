@@ -177,10 +177,10 @@ class Stack:
             )
 
     def deliver_until(self, is_done, *ingest_queues):
-        """Polls these queues and the delivery queue, none of which may get a message back."""
+        """Polls these queues and those of Hookwell's own tasks, none of which may get a message back."""
 
         def probe():
-            for queue in (*ingest_queues, "DeliveryQueue"):
+            for queue in (*ingest_queues, "DeliveryQueue", "DrainQueue"):
                 assert self.poll(queue) == [], self.functions["Delivery"].log()[-3:]
             return is_done()
 

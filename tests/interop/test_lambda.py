@@ -219,6 +219,21 @@ def test_an_unreadable_message_fails_alone_is_logged_and_is_dead_lettered(stack)
     assert any("`dta`" in line.get("cause", "") for line in stack.functions["Delivery"].log())
 
 
+def test_a_backlog_wakes_from_the_drain_queue_and_a_returned_wake_up_is_back_in_two_seconds(stack, receiver):
+    events = [{"type": "paced.one", "data": {"n": number}} for number in range(2)]
+    receiver.statuses = [500]
+    settings = {"events": ["paced.one"], "ordered": True, "retry_schedule": [3600]}
+    with webhook_of(stack, url=receiver.url, **settings) as webhook:
+        stack.api("POST", "/v1/events/batch", {"events": events})
+        stack.deliver_until(lambda: receiver.requests)
+        stack.api("PATCH", f"/v1/webhooks/{webhook['id']}", {"ordered": False})
+        with table_failing(stack) as calls:
+            returned = eventually(lambda: stack.poll("DrainQueue"))
+        assert waits_asked(calls) == {message["ReceiptHandle"]: 2 for message in returned}
+        stack.deliver_until(lambda: len(receiver.requests) == 2)
+        assert data_received(receiver) == [event["data"] for event in events]
+
+
 @pytest.mark.parametrize("queue", ["IngestQueue", "DeliveryQueue", "FifoQueue"])
 def test_a_returned_message_is_back_in_two_seconds(stack, full_stack, receiver, queue):
     is_fifo = queue == "FifoQueue"

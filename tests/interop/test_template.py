@@ -328,7 +328,7 @@ def test_every_queue_is_polled_dead_lettered_and_watched():
     mappings = {o["EventSourceArn"]: o for o in stack.of_type("AWS::Lambda::EventSourceMapping").values()}
     alarms = stack.of_type("AWS::CloudWatch::Alarm").values()
     watched = {(alarm["Dimensions"][0]["Value"], alarm["MetricName"]) for alarm in alarms}
-    for queue, receives in {"IngestQueue": 12, "FifoQueue": 12, "DeliveryQueue": 20}.items():
+    for queue, receives in {"IngestQueue": 12, "FifoQueue": 12, "DeliveryQueue": 20, "DrainQueue": 20}.items():
         mapping, redrive = mappings[f"{queue}.Arn"], stack.resources[queue]["RedrivePolicy"]
         dead_letters = redrive["deadLetterTargetArn"].removesuffix(".Arn")
         assert mapping["FunctionName"] == "DeliveryFunction"
@@ -340,6 +340,11 @@ def test_every_queue_is_polled_dead_lettered_and_watched():
             assert stack.resources[name].get("FifoQueue", False) == (queue == "FifoQueue")
         assert (f"{queue}.QueueName", "ApproximateAgeOfOldestMessage") in watched
         assert (f"{dead_letters}.QueueName", "ApproximateNumberOfMessagesVisible") in watched
+
+
+def test_no_limit_on_concurrency_is_an_empty_setting_which_removes_an_earlier_one():
+    mappings = deployed(**FIFO).of_type("AWS::Lambda::EventSourceMapping").values()
+    assert [mapping["ScalingConfig"] for mapping in mappings] == [{}] * 4
 
 
 @pytest.mark.parametrize(
@@ -378,7 +383,7 @@ def test_steady_returns_raise_an_alarm_and_a_brief_throttle_does_not():
 @pytest.mark.parametrize("parameters", OPTIONS.values(), ids=OPTIONS)
 def test_no_option_touches_what_holds_data(parameters):
     off, on = deployed(), deployed(**parameters)
-    queues = ("IngestQueue", "IngestDeadLetters", "DeliveryQueue", "DeliveryDeadLetters")
+    queues = ("IngestQueue", "IngestDeadLetters", "DeliveryQueue", "DrainQueue", "DeliveryDeadLetters")
     for name in ("Table", "EncryptionKey", "AdminKey", *queues):
         assert on.resources[name] == off.resources[name]
     for name in ("Table", "EncryptionKey"):

@@ -4,7 +4,7 @@
 //! more a minute while messages keep coming. Every call to the table or a queue takes some milliseconds, noisy
 //! groups are served last, and an instance that dies is not used again.
 
-use std::{collections::HashMap, sync::Arc, time::Duration};
+use std::{collections::HashMap, time::Duration};
 
 use aws_lambda_events::sqs::SqsMessage;
 use hookwell::local::EmbeddedQueue;
@@ -30,6 +30,10 @@ pub type Tamper = Box<dyn FnMut(Vec<SqsMessage>) -> Vec<Vec<SqsMessage>> + Send>
 pub struct LambdaHost {
     backends: Backends,
     most_instances: usize,
+    /// The template's `MaxConcurrency`, which holds for each queue.
+    pub max_concurrency: usize,
+    /// How many invocations each queue has running.
+    running_by_queue: [usize; 3],
     idle: Vec<Worker>,
     running: JoinSet<Ended>,
     in_flight: HashMap<String, usize>,
@@ -45,6 +49,8 @@ struct Ended {
     /// `None` if the instance died.
     worker: Option<Worker>,
     groups: Vec<String>,
+    /// `None` for a tick.
+    queue: Option<usize>,
 }
 
 impl LambdaHost {
@@ -54,6 +60,8 @@ impl LambdaHost {
         Self {
             backends: backends.clone(),
             most_instances,
+            max_concurrency: usize::MAX,
+            running_by_queue: [0; 3],
             idle: Vec::new(),
             running: JoinSet::new(),
             in_flight: HashMap::new(),
@@ -87,6 +95,7 @@ impl LambdaHost {
                 Some(ended) = self.running.join_next() => self.end(ended.unwrap()),
                 () = self.backends.queue.changed() => {}
                 () = self.backends.ingest_queue.changed() => {}
+                () = self.backends.drain_queue.changed() => {}
                 () = self.backends.clock.reach(next.max(soonest)) => {}
             }
         }
@@ -102,7 +111,8 @@ impl LambdaHost {
         true
     }
 
-    fn end(&mut self, Ended { worker, groups }: Ended) {
+    fn end(&mut self, Ended { worker, groups, queue }: Ended) {
+        queue.into_iter().for_each(|queue| self.running_by_queue[queue] -= 1);
         self.idle.extend(worker);
         groups.into_iter().for_each(|group| *self.in_flight.entry(group).or_default() -= 1);
     }
@@ -113,20 +123,21 @@ impl LambdaHost {
             let worker = self.take_instance();
             self.running.spawn(async move {
                 let survived = mortal(worker.tick(deadline())).await.is_some();
-                Ended { worker: survived.then_some(worker), groups: Vec::new() }
+                Ended { worker: survived.then_some(worker), groups: Vec::new(), queue: None }
             });
         }
-        let queues = [self.backends.ingest_queue.clone(), self.backends.queue.clone()];
-        while queues.iter().filter(|queue| self.start_batch(queue)).count() > 0 {}
+        while (0..self.running_by_queue.len()).filter(|queue| self.start_batch(*queue)).count() > 0 {}
     }
 
-    fn start_batch(&mut self, queue: &Arc<EmbeddedQueue>) -> bool {
-        let now = self.backends.clock.now();
+    fn start_batch(&mut self, index: usize) -> bool {
+        let (queue, now) = (self.backends.queues()[index].clone(), self.backends.clock.now());
         if self.running.is_empty() && now.seconds_since(self.last_batch_at) > SCALE_DOWN_AFTER {
             self.busy_since = now;
         }
         let allowed = FIRST_INSTANCES + INSTANCES_A_SECOND * now.seconds_since(self.busy_since) as usize;
-        if self.running.len() >= allowed.min(self.most_instances) {
+        if self.running.len() >= allowed.min(self.most_instances)
+            || self.running_by_queue[index] >= self.max_concurrency
+        {
             return false;
         }
         let received = queue.receive_in_turn(&queue.whose_turn(&self.in_flight, true).unwrap()).unwrap();
@@ -139,9 +150,14 @@ impl LambdaHost {
                 batch.iter().map(|message| message.attributes[GROUP_ATTRIBUTE].clone()).collect();
             groups.iter().for_each(|group| *self.in_flight.entry(group.clone()).or_default() += 1);
             let (worker, queue, faults) = (self.take_instance(), queue.clone(), self.backends.faults.clone());
+            self.running_by_queue[index] += 1;
             self.running.spawn(async move {
                 faults.travel().await;
-                Ended { worker: invoke(&worker, &queue, batch).await.map(|_| worker), groups }
+                Ended {
+                    worker: invoke(&worker, &queue, batch).await.map(|_| worker),
+                    groups,
+                    queue: Some(index),
+                }
             });
         }
         self.peak_instances = self.peak_instances.max(self.running.len());
@@ -149,7 +165,9 @@ impl LambdaHost {
     }
 
     fn take_instance(&mut self) -> Worker {
-        self.idle.pop().unwrap_or_else(|| self.backends.start_instance(&Setup::default()).1)
+        self.idle.pop().unwrap_or_else(|| {
+            self.backends.start_instance(&Setup { has_drain_queue: true, ..Setup::default() }).1
+        })
     }
 }
 

@@ -16,7 +16,7 @@ use hookwell_shared::{
     aws::Aws,
     guard::Guard,
     keyring::Keyring,
-    queue::{Outgoing, Queue},
+    platform::queue::{Outgoing, Queue, WithDrainQueue},
     time::{Clock, DAY, Time},
 };
 use reqwest::dns::{Addrs, Name, Resolve, Resolving};
@@ -32,6 +32,7 @@ use crate::{
 pub const ENCRYPTION_KEY: &str = "the-encryption-key-of-the-tests-0001";
 pub const INGEST_ARN: &str = "arn:aws:sqs:us-east-1:123456789012:hookwell-IngestQueue";
 pub const FIFO_ARN: &str = "arn:aws:sqs:us-east-1:123456789012:hookwell-FifoQueue.fifo";
+const DRAIN_ARN: &str = "arn:aws:sqs:us-east-1:123456789012:hookwell-DrainQueue";
 pub const PRINCIPAL: &str = "arn:aws:iam::123456789012:role/hookwell-DeliveryRole";
 /// 2026-03-02T09:00:00Z.
 pub const START: Time = Time(1_772_442_000_000_000);
@@ -46,6 +47,8 @@ pub struct Setup {
     pub proxy: Option<String>,
     /// Where STS, SQS and EventBridge answer. It turns AWS destinations on.
     pub aws_endpoint: Option<String>,
+    /// As on AWS. `hookwell serve` has one queue for all tasks.
+    pub has_drain_queue: bool,
 }
 
 impl Default for Setup {
@@ -58,6 +61,7 @@ impl Default for Setup {
             extra_ca: None,
             proxy: None,
             aws_endpoint: None,
+            has_drain_queue: false,
         }
     }
 }
@@ -82,6 +86,7 @@ pub struct Backends {
     pub dynamo: Dynamo,
     pub queue: Arc<EmbeddedQueue>,
     pub ingest_queue: Arc<EmbeddedQueue>,
+    pub drain_queue: Arc<EmbeddedQueue>,
     pub faults: Arc<Faults>,
     pub resolver: Arc<StubResolver>,
 }
@@ -117,10 +122,18 @@ impl World {
 
     pub async fn on(clock: Clock, setup: Setup) -> Self {
         let queue = |name| Arc::new(EmbeddedQueue::open(None, name, clock.clone()).unwrap());
-        let (queue, ingest_queue, dynamo) =
-            (queue("delivery"), queue(INGEST_ARN), Dynamo::open(None).unwrap());
+        let [queue, ingest_queue, drain_queue] = ["delivery", INGEST_ARN, DRAIN_ARN].map(queue);
+        let dynamo = Dynamo::open(None).unwrap();
         Self::instance(
-            Backends { clock, dynamo, queue, ingest_queue, faults: Arc::default(), resolver: Arc::default() },
+            Backends {
+                clock,
+                dynamo,
+                queue,
+                ingest_queue,
+                drain_queue,
+                faults: Arc::default(),
+                resolver: Arc::default(),
+            },
             setup,
         )
         .await
@@ -147,7 +160,7 @@ impl World {
     /// Handles all that is visible now, and says how many messages came back.
     pub async fn work(&self) -> usize {
         let mut returned = 0;
-        for queue in [&self.ingest_queue, &self.queue] {
+        for queue in self.queues() {
             while queue.next_visible().unwrap().is_some_and(|time| time <= self.clock.now()) {
                 returned += self.handle(queue, queue.receive().unwrap()).await.len();
             }
@@ -199,10 +212,16 @@ impl Backends {
     /// What one instance of the functions has in memory.
     pub fn start_instance(&self, setup: &Setup) -> (Arc<Service>, Worker) {
         let guard = Guard { allowed: setup.allowed.iter().map(|network| network.parse().unwrap()).collect() };
+        let [ingest_queue, deliveries, drains] = self
+            .queues()
+            .map(|queue| Arc::new(FaultyQueue { queue: queue.clone(), faults: self.faults.clone() }));
         let service = Arc::new(Service {
             store: Aws::emulated(FaultyDynamo { dynamo: self.dynamo.clone(), faults: self.faults.clone() })
                 .store(TABLE),
-            queue: Arc::new(FaultyQueue { queue: self.queue.clone(), faults: self.faults.clone() }),
+            queue: match setup.has_drain_queue {
+                true => Arc::new(WithDrainQueue { deliveries, drains: drains.clone() }),
+                false => deliveries,
+            },
             clock: self.clock.clone(),
             keyring: Keyring::new(&setup.encryption_keys).unwrap(),
             guard: guard.clone(),
@@ -213,14 +232,17 @@ impl Backends {
         let sender = Sender::new(guard, self.resolver.clone(), setup.extra_ca.as_deref()).unwrap();
         let aws = setup.aws_endpoint.clone().map(|endpoint| Aws::at(endpoint).unwrap());
         let sender = sender.with_proxy(setup.proxy.as_deref()).unwrap().with_destinations(aws);
-        let ingest_queue =
-            Arc::new(FaultyQueue { queue: self.ingest_queue.clone(), faults: self.faults.clone() });
         (
             service.clone(),
             Worker::new(service, sender, INGEST_ARN.into())
                 .with_ingest_queue(INGEST_ARN.into(), ingest_queue.clone())
-                .with_ingest_queue(FIFO_ARN.into(), ingest_queue),
+                .with_ingest_queue(FIFO_ARN.into(), ingest_queue)
+                .with_drain_queue(DRAIN_ARN.into(), drains),
         )
+    }
+
+    pub fn queues(&self) -> [&Arc<EmbeddedQueue>; 3] {
+        [&self.ingest_queue, &self.queue, &self.drain_queue]
     }
 
     pub async fn send_to_ingest(&self, body: impl ToString) {
@@ -229,7 +251,7 @@ impl Backends {
     }
 
     pub fn next_message(&self) -> Option<Time> {
-        [&self.queue, &self.ingest_queue].into_iter().filter_map(|queue| queue.next_visible().unwrap()).min()
+        self.queues().into_iter().filter_map(|queue| queue.next_visible().unwrap()).min()
     }
 
     pub fn next_parked(&self) -> Option<Time> {
@@ -247,7 +269,7 @@ impl Backends {
     }
 
     pub fn dead_letters(&self) -> Vec<String> {
-        [self.queue.dead_letters().unwrap(), self.ingest_queue.dead_letters().unwrap()].concat()
+        self.queues().into_iter().flat_map(|queue| queue.dead_letters().unwrap()).collect()
     }
 
     /// Calls DynamoDB behind the handlers' backs.

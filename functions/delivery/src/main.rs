@@ -21,7 +21,8 @@ async fn main() -> Result<(), Error> {
     };
     let (extra_ca, proxy) =
         tokio::try_join!(optional_secret("HOOKWELL_EXTRA_CA_ARN"), optional_secret("HOOKWELL_PROXY_ARN"))?;
-    let ingest_queues = ["HOOKWELL_INGEST_QUEUE", "HOOKWELL_FIFO_INGEST_QUEUE"].map(|name| {
+    let queues = ["HOOKWELL_DRAIN_QUEUE", "HOOKWELL_INGEST_QUEUE", "HOOKWELL_FIFO_INGEST_QUEUE"];
+    let [drain_queue, ingest_queues @ ..] = queues.map(|name| {
         let (arn, url) =
             (settings::optional(&format!("{name}_ARN"))?, settings::optional(&format!("{name}_URL"))?);
         Some((arn, Arc::new(aws.queue(url))))
@@ -32,6 +33,9 @@ async fn main() -> Result<(), Error> {
     let mut worker = Worker::new(service.clone(), sender, settings::required("HOOKWELL_INGEST_QUEUE_ARN")?);
     for (arn, queue) in ingest_queues.into_iter().flatten() {
         worker = worker.with_ingest_queue(arn, queue);
+    }
+    if let Some((arn, queue)) = drain_queue {
+        worker = worker.with_drain_queue(arn, queue);
     }
     lambda_runtime::run(service_fn(|event: LambdaEvent<Invocation>| async {
         let LambdaEvent { payload, context } = event;

@@ -49,12 +49,17 @@ pub struct Worker {
     scheduler: Scheduler,
     /// By ARN, with the way to reach each if that is known.
     ingest_queues: HashMap<String, Option<Arc<dyn Queue>>>,
+    drain_queue: Option<(String, Arc<dyn Queue>)>,
 }
 
 impl Worker {
     /// Messages from `ingest_queue_arn` are read as events, and all others as tasks.
     pub fn new(service: Arc<Service>, sender: Sender, ingest_queue_arn: String) -> Self {
-        Self { scheduler: Scheduler::new(service, sender), ingest_queues: [(ingest_queue_arn, None)].into() }
+        Self {
+            scheduler: Scheduler::new(service, sender),
+            ingest_queues: [(ingest_queue_arn, None)].into(),
+            drain_queue: None,
+        }
     }
 
     /// Reads the messages from `arn` as events too, and has `queue` bring back those that it returns.
@@ -62,6 +67,12 @@ impl Worker {
     pub fn with_ingest_queue(mut self, arn: String, queue: Arc<dyn Queue>) -> Self {
         self.ingest_queues.insert(arn, Some(queue));
         self
+    }
+
+    /// Has `queue` bring back the wake-ups from `arn` that it returns.
+    #[doc(hidden)]
+    pub fn with_drain_queue(self, arn: String, queue: Arc<dyn Queue>) -> Self {
+        Self { drain_queue: Some((arn, queue)), ..self }
     }
 
     /// Handles one invocation, which the host will end at `deadline`.
@@ -200,9 +211,10 @@ impl Worker {
     }
 
     fn queue_at(&self, arn: &str) -> Option<&dyn Queue> {
-        match self.ingest_queues.get(arn) {
-            Some(queue) => queue.as_deref(),
-            None => Some(&*self.scheduler.service.queue),
+        match (self.ingest_queues.get(arn), &self.drain_queue) {
+            (Some(queue), _) => queue.as_deref(),
+            (None, Some((drains, queue))) if drains == arn => Some(&**queue),
+            (None, _) => Some(&*self.scheduler.service.queue),
         }
     }
 }

@@ -23,7 +23,7 @@ use crate::{
     platform::{
         clock::Clock,
         keyring::{Keyring, split_keys},
-        queue::Sqs,
+        queue::{Queue, Sqs, WithDrainQueue},
         settings::{self, optional, required},
         store::Store,
         tls,
@@ -148,9 +148,13 @@ impl Aws {
         let default_tenant = Default::default();
         let (keys, _) =
             tokio::join!(self.secret("HOOKWELL_ENCRYPTION_KEY_ARN"), store.tenant(&default_tenant));
+        let deliveries: Arc<dyn Queue> = Arc::new(self.queue(required("HOOKWELL_DELIVERY_QUEUE_URL")?));
         Ok(Service {
             store,
-            queue: Arc::new(self.queue(required("HOOKWELL_DELIVERY_QUEUE_URL")?)),
+            queue: match optional("HOOKWELL_DRAIN_QUEUE_URL") {
+                Some(url) => Arc::new(WithDrainQueue { deliveries, drains: Arc::new(self.queue(url)) }),
+                None => deliveries,
+            },
             clock: Clock::default(),
             keyring: Keyring::new(&keys?)?,
             guard: Guard {

@@ -14,6 +14,8 @@ use crate::{
 };
 
 const FORMAT_VERSION: u32 = 1;
+/// Follows the tenant in the group of a wake-up.
+pub(super) const WAKE_UP_GROUP: &str = "#backlogs";
 
 /// One message.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -39,8 +41,11 @@ impl Task {
     pub fn after(self, tenant: &TenantId, delay_seconds: i64) -> Outgoing {
         // The group is the tenant, so that a flood counts as one however many webhooks it has. Wake-ups have
         // a group of their own, so that a tenant's flood does not keep its backlogs from being drained.
-        let group =
-            if matches!(self, Self::Drain(_)) { format!("{tenant}#backlogs") } else { tenant.to_string() };
+        let group = if matches!(self, Self::Drain(_)) {
+            format!("{tenant}{WAKE_UP_GROUP}")
+        } else {
+            tenant.to_string()
+        };
         let message = Message { v: FORMAT_VERSION, tenant: tenant.clone(), task: self };
         Outgoing {
             body: raw_json::to_raw(&message).get().into(),

@@ -2,12 +2,15 @@
 
 mod message;
 mod sqs;
+mod with_drain_queue;
 
 use futures_util::future::{BoxFuture, join_all};
 
 use crate::{Error, Result};
 pub use message::Message;
 pub use sqs::Sqs;
+#[doc(hidden)]
+pub use with_drain_queue::WithDrainQueue;
 
 /// The most messages in one SQS call.
 pub const MAX_BATCH: usize = 10;

@@ -52,6 +52,8 @@ pub struct DrainTask {
     pub webhook: WebhookId,
     /// Random. It tells the same message, come again, from another one.
     pub token: u32,
+    /// When it should arrive.
+    pub due: Option<Time>,
 }
 
 /// A walk through a webhook's log, and how far it has come.

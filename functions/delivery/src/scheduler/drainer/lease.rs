@@ -47,7 +47,7 @@ impl<'a> LeaseHolder<'a> {
                 }
                 Acquisition::Busy => return Ok(None),
                 Acquisition::Repeated(until) => {
-                    return backlog.send(task.clone(), until).await.map(|()| None);
+                    return backlog.send(task.token, until).await.map(|()| None);
                 }
             }
         }

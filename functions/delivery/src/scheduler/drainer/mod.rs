@@ -2,8 +2,8 @@
 //!
 //! The drainer is a loop that reads entries, starts those that may go, and takes in reports of how they ended.
 //! `state.rs` names what it can be doing. It stops when the backlog is empty, when nothing may go for a while, or when
-//! its invocation is nearly over. In the last case it hands over at once, with a list of the requests that it still
-//! has open.
+//! its turn or its invocation is nearly over. In the last case it hands over at once, with a list of the requests that
+//! it still has open.
 
 mod choose;
 mod entries;
@@ -55,6 +55,10 @@ const PAUSES_MS: [u64; 3] = [20, 200, 1_000];
 const MAX_FAILED_ENTRIES: usize = 20;
 /// What a deleted webhook's drainer keeps free of its invocation, for the entries that it has begun.
 const TIME_TO_FINISH: Duration = Duration::from_secs(10);
+/// A wake-up that is this many seconds late has waited for an instance, so others are probably waiting too.
+const SECONDS_LATE: i64 = 3;
+/// Its drainer then starts requests only for this long, and goes to the back of the queue.
+const SHORT_TURN: Duration = Duration::from_secs(5);
 
 struct Drainer<'a> {
     service: &'a Service,
@@ -64,6 +68,7 @@ struct Drainer<'a> {
     token: u32,
     backlog: &'a Backlog<'a>,
     deadline: Instant,
+    turn_ends_at: Instant,
     lease: LeaseHolder<'a>,
     /// `None` once it has been deleted.
     webhook: Option<PacedWebhook>,
@@ -101,6 +106,7 @@ impl Scheduler {
         let ((work, started), (report, reports)) = (mpsc::unbounded(), mpsc::unbounded());
         let mut entries = Entries::default();
         entries.in_flight = std::mem::take(&mut lease.state.in_flight);
+        let is_late = task.due.is_some_and(|due| due.plus(SECONDS_LATE) <= service.clock.now());
         let drainer = Drainer {
             service,
             tenant,
@@ -108,6 +114,7 @@ impl Scheduler {
             token: task.token,
             backlog,
             deadline,
+            turn_ends_at: if is_late { Instant::now() + SHORT_TURN } else { deadline },
             gate: Gate::new(service.clock.clone(), lease.state.next_start),
             lease,
             webhook: None,
@@ -156,7 +163,7 @@ impl Drainer<'_> {
             Some(target) => target.has_time_for_attempt(self.deadline),
             None => Instant::now() + TIME_TO_FINISH < self.deadline,
         };
-        if !has_time {
+        if !has_time || self.turn_ends_at <= Instant::now() {
             return Ok(Some(Stop::Until(now)));
         }
         if !self.lease.keep(target.map_or(0, request_seconds)).await? {
