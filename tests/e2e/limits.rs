@@ -8,7 +8,7 @@ use std::{
     time::Duration,
 };
 
-use hookwell_shared::time::Clock;
+use hookwell_shared::{model::Task, operations::pipeline::backlog::Backlog, queue::Message, time::Clock};
 use hookwell_tests::{lambda_host::LambdaHost, world::START};
 
 use crate::support::*;
@@ -27,6 +27,13 @@ async fn fill_backlog(world: &World) {
         let (drains, attempts): (Vec<_>, Vec<_>) =
             batch.iter().cloned().partition(|message| message.body.as_ref().unwrap().contains("drain"));
         wake_ups.extend(drains.into_iter().filter_map(|message| message.message_id));
+        // A delivery by itself would go past a backlog that is idle.
+        for message in &attempts {
+            let Message { tenant, task, .. } = Message::parse(message.body.as_ref().unwrap()).unwrap();
+            let Task::Attempt(task) = task else { continue };
+            let (webhook, now) = (task.delivery.webhook(), world.clock.now());
+            Backlog::of(&world.service, &tenant, &webhook).wake(now).await.unwrap();
+        }
         assert_eq!(world.handle(&world.queue, attempts).await, [""; 0]);
     }
     world.queue.settle(&[], &wake_ups, 0).unwrap();

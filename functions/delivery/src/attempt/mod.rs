@@ -15,7 +15,7 @@ pub(crate) use self::{
     extra::MOST_EXTRA_ATTEMPTS,
     job::{Job, NoRequest, Target},
     record::record,
-    request::{Sending, send},
+    request::{Sending, Sent, send},
 };
 
 pub(crate) async fn finish_without_request(

@@ -27,7 +27,7 @@ pub(crate) struct Sending<'a> {
     pub target: &'a Target,
     pub health: &'a Health,
     /// Only under a rate limit.
-    pub pass: Option<&'a Pass>,
+    pub pass: Option<&'a dyn Pass>,
     pub started_at: Time,
 }
 

@@ -17,7 +17,7 @@ use hookwell_shared::{
         flow::fingerprint,
         ids::TenantId,
         model::{AttemptTask, Health, Signal, Status, Trigger},
-        time::Time,
+        time::{DAY, Time},
     },
 };
 use tokio::{
@@ -27,11 +27,12 @@ use tokio::{
 
 use super::{
     Scheduler,
+    bypass::Bypass,
     defer::defer,
     traffic::{OpenRequest, WebhookTraffic},
 };
 use crate::{
-    attempt::{self, Body, Job, NoRequest, Sending, Target},
+    attempt::{self, Body, Job, NoRequest, Sending, Sent, Target},
     budget::Unclaimed,
     invocation::{Settle, in_time},
     sender::Sender,
@@ -164,8 +165,11 @@ impl Scheduler {
             Ok(is_open) => is_open,
             Err(error) => return fail_all(error),
         };
+        // Of several for a limited webhook, all but one would have to wait anyway.
+        let is_alone = requests.len() == 1;
         let is_direct = |Request { job, .. }: &Request| {
-            path.is_open_to(job) && (is_open_to_retries || !may_meet_an_extra_attempt(job))
+            let is_open = path.is_open_to(job) && (is_open_to_retries || !may_meet_an_extra_attempt(job));
+            is_open || (is_alone && path.may_bypass(job))
         };
         let (webhook, mut direct, mut deferred) = (&path.target.webhook, Vec::new(), Vec::new());
         for request in requests {
@@ -209,6 +213,15 @@ impl DirectPath<'_> {
         is_unrestricted && !is_ordered && !webhook.is_limited()
     }
 
+    fn may_bypass(&self, job: &Job) -> bool {
+        self.needs_bypass(job) && self.loaded.may_bypass(self.service.clock.now())
+    }
+
+    fn needs_bypass(&self, job: &Job) -> bool {
+        let webhook = &self.target.webhook;
+        job.task.trigger == Trigger::First && (webhook.is_limited() || webhook.route.ordered)
+    }
+
     /// While a drainer is at work it may have an early attempt open, and only it can tell.
     async fn is_open_to_retries(&self, requests: &[Request]) -> Result<bool> {
         if !requests.iter().any(|Request { job, .. }| may_meet_an_extra_attempt(job) && self.is_open_to(job))
@@ -221,7 +234,7 @@ impl DirectPath<'_> {
     }
 
     async fn attempt(&self, mut job: Job, body: Body, deadline: Instant) -> Result<()> {
-        let Self { service, sender, target, loaded, .. } = self;
+        let Self { service, target, loaded, .. } = self;
         let Some(request) = self.open_request(&job).await else {
             return defer(service, vec![&job], target, loaded).await;
         };
@@ -232,18 +245,35 @@ impl DirectPath<'_> {
         if !target.has_time_for_attempt(deadline) {
             return Err(Fault::Timeout.caused_by("too little is left for an attempt"));
         }
-        let mut sent = {
-            let sending = Sending { job: &job, target, health: loaded, pass: None, started_at };
-            let mut exchange = pin!(attempt::send(service, sender, sending, body));
-            match timeout(loaded.receiver.overdue_after(), &mut exchange).await {
-                Ok(sent) => sent?,
-                Err(_) => tokio::join!(exchange, self.report_overdue(&job, &request, started_at)).0?,
+        let mut bypass = None;
+        if self.needs_bypass(&job) {
+            bypass = Bypass::take(service, &job, target).await?;
+            if bypass.is_none() {
+                drop(request);
+                return defer(service, vec![&job], target, loaded).await;
             }
+        }
+        let pass = bypass.as_ref().and_then(Bypass::pass);
+        let sending = Sending { job: &job, target, health: loaded, pass, started_at };
+        let mut sent = match (self.send(sending, body, &request).await, &bypass) {
+            (Err(_), Some(bypass)) if bypass.has_missed_its_slot() => {
+                drop(request);
+                return bypass.give_up().await;
+            }
+            (sent, _) => sent?,
         };
         sent.outcome.position = request.end(sent.outcome.verdict);
         tokio::join!(self.signal(sent.signal()), attempt::record(service, &mut job, target, loaded, sent))
             .1?;
         free_ordering_key(service, &job).await
+    }
+
+    async fn send(&self, sending: Sending<'_>, body: Body, request: &OpenRequest) -> Result<Sent> {
+        let mut exchange = pin!(attempt::send(self.service, self.sender, sending, body));
+        match timeout(self.loaded.receiver.overdue_after(), &mut exchange).await {
+            Ok(sent) => sent,
+            Err(_) => tokio::join!(exchange, self.report_overdue(sending.job, request, sending.started_at)).0,
+        }
     }
 
     /// A place among the requests that the receiver is known to take, unless all stay taken.
@@ -292,8 +322,15 @@ async fn finish_unsent(service: &Service, mut job: Job, reason: NoRequest) -> Re
 
 /// Lets the next event with the same ordering key go, if this delivery has ended outside the drainer.
 async fn free_ordering_key(service: &Service, job: &Job) -> Result<()> {
-    if job.delivery.status == Status::Pending || job.event.ordered.is_empty() {
-        return Ok(());
+    let webhook = job.delivery.id.webhook();
+    let backlog = Backlog::of(service, &job.event.tenant, &webhook);
+    match job.delivery.status {
+        _ if !job.event.ordered.contains(&webhook) => Ok(()),
+        // It keeps its place, and a backlog with places needs its daily upkeep and must hear of edits.
+        Status::Pending if job.task.trigger == Trigger::First => {
+            backlog.wake(service.clock.now().plus(DAY)).await
+        }
+        Status::Pending => Ok(()),
+        _ => backlog.free_ordering_key(&job.event).await,
     }
-    Backlog::of(service, &job.event.tenant, &job.delivery.id.webhook()).free_ordering_key(&job.event).await
 }

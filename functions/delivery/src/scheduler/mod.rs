@@ -1,8 +1,10 @@
 //! Decides when each attempt starts. The rules are in [`hookwell_shared::rules::flow`]; the calls are here.
 //!
-//! A due delivery takes the direct path if its webhook is healthy and has no limits. Otherwise it joins the
-//! webhook's backlog, which one drainer works through at the pace that the receiver can take.
+//! A due delivery takes the direct path if its webhook is healthy and has no limits, or has nothing waiting
+//! under them. Otherwise it joins the webhook's backlog, which one drainer works through at the pace that the receiver
+//! can take.
 
+mod bypass;
 mod defer;
 mod direct;
 mod drainer;

@@ -11,6 +11,7 @@ use std::{
     time::Duration,
 };
 
+use futures_util::future::BoxFuture;
 use hookwell_shared::{
     Error, Result,
     platform::clock::Clock,
@@ -20,6 +21,15 @@ use hookwell_shared::{
     },
 };
 use tokio::{sync::watch, time::Instant};
+
+/// One attempt's way past its webhook's rate limit.
+pub(crate) trait Pass: Sync {
+    /// Returns when a request may leave. If it fails, the attempt is left to a drainer.
+    fn go_through(&self) -> BoxFuture<'_, Result<()>>;
+
+    /// The time spent waiting, which is not the receiver's.
+    fn waited(&self) -> Duration;
+}
 
 /// One drainer's gate.
 pub(crate) struct Gate {
@@ -33,7 +43,7 @@ pub(crate) struct Gate {
 }
 
 /// One attempt's way through the gate.
-pub(crate) struct Pass {
+pub(crate) struct GatePass {
     gate: Arc<Gate>,
     gap: i64,
     is_unsent: AtomicBool,
@@ -50,10 +60,10 @@ impl Gate {
         Arc::new(Self { clock, spacing, line: Default::default(), unsent: watch::Sender::new(0) })
     }
 
-    pub fn pass(self: &Arc<Self>, rate_limit: u32) -> Pass {
+    pub fn pass(self: &Arc<Self>, rate_limit: u32) -> GatePass {
         self.unsent.send_modify(|unsent| *unsent += 1);
         let gap = Spacing::gap_under(rate_limit);
-        Pass { gate: self.clone(), gap, is_unsent: true.into(), waited_micros: 0.into() }
+        GatePass { gate: self.clone(), gap, is_unsent: true.into(), waited_micros: 0.into() }
     }
 
     pub fn unsent(&self) -> usize {
@@ -74,9 +84,19 @@ impl Gate {
     }
 }
 
-impl Pass {
-    /// Returns when a request may leave. At a closed gate it fails, which leaves the attempt to the next drainer.
-    pub async fn go_through(&self) -> Result<()> {
+impl Pass for GatePass {
+    fn go_through(&self) -> BoxFuture<'_, Result<()>> {
+        Box::pin(self.wait_in_line())
+    }
+
+    fn waited(&self) -> Duration {
+        Duration::from_micros(self.waited_micros.load(Ordering::Relaxed))
+    }
+}
+
+impl GatePass {
+    /// It fails at a closed gate.
+    async fn wait_in_line(&self) -> Result<()> {
         let (stopwatch, _in_line) = (Instant::now(), self.gate.line.lock().await);
         while let Some(time) = self.try_now()? {
             self.gate.clock.reach(time).await;
@@ -84,10 +104,6 @@ impl Pass {
         self.waited_micros.fetch_add(stopwatch.elapsed().as_micros() as u64, Ordering::Relaxed);
         self.count_as_sent();
         Ok(())
-    }
-
-    pub fn waited(&self) -> Duration {
-        Duration::from_micros(self.waited_micros.load(Ordering::Relaxed))
     }
 
     /// Takes the present moment, or gives the time at which to try again.
@@ -109,7 +125,7 @@ impl Pass {
     }
 }
 
-impl Drop for Pass {
+impl Drop for GatePass {
     fn drop(&mut self) {
         self.count_as_sent();
     }

@@ -22,7 +22,7 @@ mod tokens;
 use std::{sync::Arc, time::Duration};
 
 pub use dial::SystemResolver;
-pub(crate) use gate::{Gate, Pass};
+pub(crate) use gate::{Gate, GatePass, Pass};
 use hookwell_shared::{
     Error, Result,
     platform::aws::Aws,
@@ -74,7 +74,7 @@ pub(crate) struct Post<'a> {
     /// When its destination's role was last seen to require the tenant's external id.
     pub role_checked_at: Option<Time>,
     /// Only under a rate limit.
-    pub pass: Option<&'a Pass>,
+    pub pass: Option<&'a dyn Pass>,
 }
 
 #[derive(Default)]
@@ -93,7 +93,7 @@ struct Channel<'a> {
     identity: Identity,
     timeout: Duration,
     started: Instant,
-    pass: Option<&'a Pass>,
+    pass: Option<&'a dyn Pass>,
 }
 
 impl Channel<'_> {
@@ -112,7 +112,7 @@ struct Address<'a> {
     url: &'a str,
     password: Option<&'a str>,
     /// The rate limit is for the receiver, and not for its token server.
-    pass: Option<&'a Pass>,
+    pass: Option<&'a dyn Pass>,
     body_bytes_kept: usize,
 }
 
@@ -276,7 +276,7 @@ impl Sender {
         &self,
         channel: &Channel<'_>,
         url: &Url,
-        pass: Option<&Pass>,
+        pass: Option<&dyn Pass>,
         request: &[u8],
         response: &mut Response,
     ) -> Result<(), Broken> {

@@ -113,9 +113,10 @@ async fn store_event(service: &Service, Checked { mut routed, is_allowed }: Chec
     let (event, now) = (&routed.event, service.clock.now());
     let trigger = if event.origin == Origin::Test { Trigger::Test } else { Trigger::First };
     let due = if duplicate { event.accepted_at.plus(REPEAT_DELAY) } else { now };
-    // An attempt that had no message of its own may still owe its retry or its alert.
+    // An attempt that had no message of its own may still owe its retry, its alert or the next event's turn.
     let may_owe = |delivery: &&Delivery| {
-        delivery.stepped_by == Some(event.writer) && delivery.status != Status::Success
+        delivery.stepped_by == Some(event.writer)
+            && (delivery.status != Status::Success || event.ordered.contains(&delivery.id.webhook()))
     };
     let mut tasks: Vec<_> = deliveries
         .iter()

@@ -8,7 +8,7 @@ use crate::{
     Error, Result, Service,
     platform::store::{BacklogStore, End, entry_name},
     rules::{
-        flow::{DrainState, Transition},
+        flow::{DrainState, InFlight, Transition},
         ids::{DeliveryId, TenantId, WebhookId},
         model::{AttemptTask, BacklogEntry, DrainTask, Event, Lane, Task, Trigger},
         time::Time,
@@ -82,6 +82,20 @@ impl<'a> Backlog<'a> {
         let task = DrainTask { webhook: self.webhook.clone(), token, due: Some(at) };
         let delay = self.service.clock.now().seconds_until(at);
         self.service.queue.send(&[Task::Drain(task).after(self.tenant, delay)]).await
+    }
+
+    /// Those of the requests that may still be open.
+    pub async fn still_in_flight(&self, mut in_flight: Vec<InFlight>) -> Result<Vec<InFlight>> {
+        in_flight.retain(|each| self.service.clock.now() < each.until);
+        let bypassing = in_flight.iter().filter(|each| each.is_bypassing);
+        let ids: Vec<_> = bypassing.filter_map(|each| each.delivery.parse().ok()).collect();
+        let attempted = self.service.store.attempted(self.tenant, &ids).await?;
+        in_flight
+            .retain(|each| !(each.is_bypassing && attempted.iter().any(|id| id.as_str() == each.delivery)));
+        let remaining =
+            self.store.remaining(in_flight.iter().map(|each| each.entry.clone()).collect()).await?;
+        in_flight.retain(|each| remaining.contains(&each.entry) != each.is_bypassing);
+        Ok(in_flight)
     }
 
     /// Takes a delivery that has ended from under its ordering key, and makes the next one ready.

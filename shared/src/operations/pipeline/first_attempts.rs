@@ -21,8 +21,6 @@ use crate::{
 
 /// A larger fan-out is better spread over instances.
 const MOST_TAKEN_ON: usize = 20;
-/// A receiver is quick if its latest answer took no longer than this.
-const QUICK_MS: u32 = 500;
 
 /// A first attempt that has no message of its own, with all that it needs.
 pub struct FirstAttempt {
@@ -71,6 +69,8 @@ async fn read_webhooks(service: &Service, events: &[&Event]) -> HashMap<WebhookI
 
 /// Either the receiver is quick, or the delivery will only join a backlog.
 fn is_soon_done(service: &Service, Registered { webhook, health }: &Registered) -> bool {
-    let is_quick = health.last.is_some_and(|last| last.succeeded && last.duration_ms <= QUICK_MS);
-    is_quick || webhook.is_limited() || health.receiver.restriction(service.clock.now()).is_some()
+    let now = service.clock.now();
+    health.is_quick()
+        || health.receiver.restriction(now).is_some()
+        || (webhook.is_limited() && !health.may_bypass(now))
 }

@@ -58,6 +58,13 @@ impl Store {
         untried.into_iter().map(|untried| current(items.get(&key(&untried)), untried)).collect()
     }
 
+    /// Those of the deliveries that have had an attempt.
+    pub(crate) async fn attempted(&self, tenant: &TenantId, ids: &[DeliveryId]) -> Result<Vec<DeliveryId>> {
+        let items = self.table.get_all(ids.iter().map(|id| keys::delivery(tenant, id)).collect()).await?;
+        let stored = items.values().filter_map(|item| item.record::<Delivery>().ok());
+        Ok(stored.filter(|delivery| delivery.attempt_count() > 0).map(|delivery| delivery.id).collect())
+    }
+
     /// A delivery's own item, if it has one.
     pub async fn stored_delivery(&self, tenant: &TenantId, id: &DeliveryId) -> Result<Option<Delivery>> {
         self.table.record(keys::delivery(tenant, id)).await

@@ -36,7 +36,7 @@ struct WakeUp {
     queued: bool,
 }
 
-/// A request that was still open when its drainer handed over.
+/// A request that was still open when its drainer handed over, or that went past the backlog.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct InFlight {
     /// Its backlog entry, which goes when it has been recorded.
@@ -48,6 +48,9 @@ pub struct InFlight {
     pub delivery: String,
     /// When it has timed out at the latest.
     pub until: Time,
+    /// Then it has no entry while it is open. It has ended once its delivery has an attempt, or the entry appears.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub is_bypassing: bool,
 }
 
 /// The state of one webhook's backlog.

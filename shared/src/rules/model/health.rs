@@ -15,6 +15,8 @@ const BACKED_UP_FOR: i64 = 60;
 pub(crate) const WRITES_A_SECOND: u32 = 3;
 /// For a receiver that has given no trouble, that many writes serve for this many seconds, because each is paid for.
 const CALM_SECONDS: i64 = 15;
+/// A receiver is quick if its latest answer took no longer than this.
+const QUICK_MS: u32 = 500;
 /// An answer overtakes a request only if its own request began this much later. Instances' clocks differ.
 const OVERTAKING_MICROS: i64 = 250_000;
 
@@ -251,6 +253,18 @@ impl Health {
     pub(crate) fn may_be_slowed(&self, now: Time) -> bool {
         self.receiver.restriction(now).is_some()
             || self.backed_up_at.is_some_and(|at| now < at.plus(BACKED_UP_FOR))
+    }
+
+    pub(crate) fn is_quick(&self) -> bool {
+        self.last.is_some_and(|last| last.succeeded && last.duration_ms <= QUICK_MS)
+    }
+
+    /// Whether a limited webhook's first attempt should try to go past its backlog.
+    #[doc(hidden)]
+    pub fn may_bypass(&self, now: Time) -> bool {
+        self.receiver.restriction(now).is_none()
+            && self.last.is_none_or(|last| last.succeeded)
+            && (self.is_quick() || !self.may_be_slowed(now))
     }
 
     /// Two failures with a long silence between them are no run of failures.

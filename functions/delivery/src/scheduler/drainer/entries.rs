@@ -23,7 +23,7 @@ pub(super) struct Entries {
     /// Read from the table and not started, by name.
     waiting: BTreeMap<String, BacklogEntry>,
     running: HashMap<String, Running>,
-    /// Started by an earlier drainer, and perhaps still open.
+    /// Started by an earlier drainer or past the backlog, and perhaps still open.
     pub in_flight: Vec<InFlight>,
     /// Those that met an error of Hookwell's own, and how often. They stay in the table.
     failed: HashMap<String, (String, u32)>,
@@ -136,6 +136,7 @@ impl Entries {
             lock: running.lock.clone(),
             delivery: running.delivery.clone(),
             until,
+            is_bypassing: false,
         });
         own.chain(self.in_flight.iter().cloned()).collect()
     }

@@ -59,10 +59,7 @@ impl Page {
 impl Drainer<'_> {
     pub(super) async fn read_page(&mut self) -> Result<()> {
         self.delete_finished().await?;
-        let (store, now) = (&self.backlog.store, self.service.clock.now());
-        let in_flight = &mut self.entries.in_flight;
-        let remaining = store.remaining(in_flight.iter().map(|each| each.entry.clone()).collect()).await?;
-        in_flight.retain(|each| now < each.until && remaining.contains(&each.entry));
+        self.entries.in_flight = self.backlog.still_in_flight(self.entries.in_flight.clone()).await?;
         if self.may_have_places && !self.entries.is_ordered {
             self.may_have_places = self.release_places().await?;
         }

@@ -17,7 +17,7 @@ use crate::{
     attempt::{self, Body, Job, NoRequest, Sending, Target},
     budget::{BYTES_FOR_A_REQUEST, Claim},
     scheduler::{Scheduler, traffic::OpenRequest},
-    sender::Pass,
+    sender::GatePass,
 };
 
 /// An entry that has been started.
@@ -36,7 +36,7 @@ pub(super) struct Start {
     pub health: Health,
     pub started_at: Time,
     pub request: OpenRequest,
-    pub pass: Option<Pass>,
+    pub pass: Option<GatePass>,
     /// Whether it belongs to a recovery that is succeeding, so that its earlier failures are not held against it.
     pub is_trusted: bool,
 }
@@ -122,8 +122,13 @@ async fn work_on(
             attempt::finish_without_request(service, &mut job, reason).await.map(|()| job)?
         }
         Action::Attempt(Start { mut job, body, target, health, started_at, request, pass, is_trusted }) => {
-            let sending =
-                Sending { job: &job, target: &target, health: &health, pass: pass.as_ref(), started_at };
+            let sending = Sending {
+                job: &job,
+                target: &target,
+                health: &health,
+                pass: pass.as_ref().map(|pass| pass as _),
+                started_at,
+            };
             let mut sent = attempt::send(service, sender, sending, body?).await?;
             drop(pass);
             sent.outcome.position = request.end(sent.outcome.verdict);
