@@ -2,6 +2,7 @@
 
 mod address_guard;
 mod alerts;
+mod bypassing;
 mod catalogue;
 mod command_line;
 mod command_line_incident;

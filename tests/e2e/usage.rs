@@ -1,6 +1,6 @@
 //! What an event costs may fall, but not grow.
 
-use hookwell_tests::cost::{EVENTS, Intake, measure};
+use hookwell_tests::cost::{EVENTS, Intake, measure, measure_in_time};
 
 use crate::support::*;
 
@@ -19,6 +19,23 @@ async fn calls_and_units_for_each_event_do_not_grow() {
         assert!(
             measured.iter().zip([calls, writes, reads]).all(|(measured, most)| *measured <= most),
             "{intake:?} to {webhooks}: {measured:?} {usage:?}"
+        );
+    }
+}
+
+#[test]
+fn a_limited_or_ordered_webhook_with_nothing_waiting_needs_no_drainer() {
+    for (settings, writes, reads) in [
+        (json!({"rate_limit": 5}), 6.4, 3.4),
+        (json!({"max_concurrency": 4}), 6.4, 4.4),
+        (json!({"ordered": true, "rate_limit": 5}), 8.4, 6.4),
+    ] {
+        let bill = measure_in_time(Intake::SqsSingleMessages, settings.clone());
+        let units = [bill.usage.write_units, bill.usage.read_units].map(|total| total / EVENTS as f64);
+        // The first event goes by the delivery queue, since its receiver is not yet known to be quick.
+        assert!(
+            units[0] <= writes && units[1] <= reads && bill.delivery_batches <= 1,
+            "{settings}: {units:?}"
         );
     }
 }

@@ -1,16 +1,22 @@
 //! Counts what an event costs, from the calls that the real handlers make.
 
-use hookwell_shared::time::{MICROS, Time};
-use serde_json::json;
+use std::time::Duration;
+
+use hookwell_shared::time::{Clock, DAY, MICROS, Time};
+use serde_json::{Value, json};
+use tokio::time::sleep;
 
 use crate::{
+    api::Api,
+    comparison::in_simulated_time,
     faults::Usage,
-    lambda_host::TICK_SECONDS,
+    lambda_host::{LambdaHost, TICK_SECONDS},
     receiver::Receiver,
-    world::{World, deadline},
+    world::{START, Setup, World, deadline},
 };
 
 pub const EVENTS: usize = 100;
+pub const RECEIVER_SECONDS: f64 = 0.2;
 const TENANT: &str = "customer-0042";
 
 /// How events come in, and how many messages each invocation gets.
@@ -38,8 +44,10 @@ impl Intake {
 pub struct Bill {
     pub usage: Usage,
     pub stored_bytes: usize,
-    /// Invocations for the delivery queue.
+    /// Invocations for the delivery and drain queues.
     pub delivery_batches: usize,
+    /// The seconds that the delivery function spent waiting, if the events came in simulated time.
+    pub waiting_seconds: Option<f64>,
 }
 
 /// Publishes 600-byte events that succeed first time at each of `webhooks`, `gap` seconds apart.
@@ -51,9 +59,7 @@ pub async fn measure(intake: Intake, webhooks: usize, gap: i64) -> Bill {
     for _ in 0..webhooks {
         admin.add_webhook(json!({"url": receiver.url})).await;
     }
-    let key =
-        admin.post("/v1/keys", json!({"name": "publisher", "permissions": ["publish"]})).await.expect(201);
-    let publisher = admin.with_key(key["key"].as_str());
+    let publisher = publisher(&admin).await;
     let event = event();
     let bytes_before = stored_bytes(&world);
     world.faults.take_usage();
@@ -83,7 +89,48 @@ pub async fn measure(intake: Intake, webhooks: usize, gap: i64) -> Bill {
         usage: world.faults.take_usage(),
         stored_bytes: stored_bytes(&world) - bytes_before,
         delivery_batches,
+        waiting_seconds: None,
     }
+}
+
+/// Publishes single events a second apart, to a webhook with `settings` whose receiver takes [`RECEIVER_SECONDS`].
+///
+/// It runs on the Lambda-like host, so that the time of drainers is counted too.
+pub fn measure_in_time(intake: Intake, mut settings: Value) -> Bill {
+    in_simulated_time(async {
+        let world = World::on(Clock::following_timers(START), Setup::default()).await;
+        let (receiver, admin) = (Receiver::answering(200).await, world.api.for_tenant(TENANT));
+        receiver.delay(|| Box::pin(sleep(Duration::from_secs_f64(RECEIVER_SECONDS))));
+        settings["url"] = receiver.url.clone().into();
+        admin.add_webhook(settings).await;
+        let (publisher, mut host) = (publisher(&admin).await, LambdaHost::new(&world, 50));
+        host.next_tick = START.plus(DAY);
+        let bytes_before = stored_bytes(&world);
+        world.faults.take_usage();
+        let publish = async {
+            for second in 1..=EVENTS as i64 {
+                world.clock.reach(START.plus(second)).await;
+                match intake {
+                    Intake::Http => drop(publisher.publish(event()).await),
+                    _ => world.send_to_ingest(event()).await,
+                }
+            }
+            sleep(Duration::from_secs(20)).await;
+        };
+        tokio::select! { () = host.run() => {}, () = publish => {} }
+        assert_eq!(receiver.count(), EVENTS);
+        Bill {
+            usage: world.faults.take_usage(),
+            stored_bytes: stored_bytes(&world) - bytes_before,
+            delivery_batches: host.task_invocations,
+            waiting_seconds: Some(host.billed.as_secs_f64()),
+        }
+    })
+}
+
+async fn publisher(admin: &Api) -> Api {
+    let key = admin.post("/v1/keys", json!({"name": "publisher", "permissions": ["publish"]})).await;
+    admin.with_key(key.expect(201)["key"].as_str())
 }
 
 /// The usage of events that wait through an outage, and are delivered when it ends.
@@ -127,22 +174,26 @@ pub async fn measure_waiting(events: usize, seconds: i64) -> WaitingBill {
     assert_eq!(receiver.count(), events);
     let stored_bytes = stored_bytes(&world) - bytes_before;
     WaitingBill {
-        bill: Bill { usage: world.faults.take_usage(), stored_bytes, delivery_batches: invocations - events },
+        bill: Bill {
+            usage: world.faults.take_usage(),
+            stored_bytes,
+            delivery_batches: invocations - events,
+            waiting_seconds: None,
+        },
         requests: failures + events,
     }
 }
 
-fn event() -> serde_json::Value {
+fn event() -> Value {
     let event = |padding: usize| json!({"type": "order.paid", "tenant": TENANT, "data": {"note": "x".repeat(padding)}});
     event(600 - event(0).to_string().len())
 }
 
 /// Names and values, with DynamoDB's 100 bytes of overhead for each item and index entry.
 fn stored_bytes(world: &World) -> usize {
-    let size = |item: &serde_json::Value| {
-        let attribute = |(name, value): (&String, &serde_json::Value)| {
-            name.len() + value["S"].as_str().map_or(7, str::len)
-        };
+    let size = |item: &Value| {
+        let attribute =
+            |(name, value): (&String, &Value)| name.len() + value["S"].as_str().map_or(7, str::len);
         let attributes = || item.as_object().unwrap().iter();
         let keys: usize = attributes()
             .filter(|(name, _)| name.ends_with("pk") || name.ends_with("sk"))

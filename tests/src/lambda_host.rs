@@ -10,7 +10,10 @@ use aws_lambda_events::sqs::SqsMessage;
 use hookwell::local::EmbeddedQueue;
 use hookwell_delivery::Worker;
 use hookwell_shared::{platform::queue::GROUP_ATTRIBUTE, time::Time};
-use tokio::{task::JoinSet, time::timeout};
+use tokio::{
+    task::JoinSet,
+    time::{Instant, timeout},
+};
 
 use crate::{
     faults::mortal,
@@ -43,14 +46,18 @@ pub struct LambdaHost {
     /// The most instances that have run at once.
     pub peak_instances: usize,
     pub tamper: Tamper,
+    /// Invocations for the delivery and drain queues that have ended.
+    pub task_invocations: usize,
+    /// The time that all queues' invocations have taken.
+    pub billed: Duration,
 }
 
 struct Ended {
     /// `None` if the instance died.
     worker: Option<Worker>,
     groups: Vec<String>,
-    /// `None` for a tick.
-    queue: Option<usize>,
+    /// With how long the invocation took. `None` for a tick.
+    queue: Option<(usize, Duration)>,
 }
 
 impl LambdaHost {
@@ -69,6 +76,8 @@ impl LambdaHost {
             last_batch_at: now,
             next_tick: now,
             peak_instances: 0,
+            task_invocations: 0,
+            billed: Duration::ZERO,
             tamper: Box::new(|batch| vec![batch]),
         }
     }
@@ -112,7 +121,11 @@ impl LambdaHost {
     }
 
     fn end(&mut self, Ended { worker, groups, queue }: Ended) {
-        queue.into_iter().for_each(|queue| self.running_by_queue[queue] -= 1);
+        if let Some((queue, time)) = queue {
+            self.running_by_queue[queue] -= 1;
+            self.task_invocations += usize::from(queue > 0);
+            self.billed += time;
+        }
         self.idle.extend(worker);
         groups.into_iter().for_each(|group| *self.in_flight.entry(group).or_default() -= 1);
     }
@@ -153,10 +166,11 @@ impl LambdaHost {
             self.running_by_queue[index] += 1;
             self.running.spawn(async move {
                 faults.travel().await;
+                let start = Instant::now();
                 Ended {
                     worker: invoke(&worker, &queue, batch).await.map(|_| worker),
                     groups,
-                    queue: Some(index),
+                    queue: Some((index, start.elapsed())),
                 }
             });
         }

@@ -2,9 +2,10 @@
 
 use hookwell_shared::time::DAY;
 use hookwell_tests::{
-    cost::{self, Bill, EVENTS, Intake, WaitingBill},
+    cost::{self, Bill, EVENTS, Intake, RECEIVER_SECONDS, WaitingBill},
     faults::SEND,
 };
+use serde_json::json;
 
 // Dollars for a million.
 const WRITE_UNITS: f64 = 0.625;
@@ -12,7 +13,7 @@ const READ_UNITS: f64 = 0.125;
 const SQS_REQUESTS: f64 = 0.40;
 const FAIR_QUEUE_REQUESTS: f64 = 0.50;
 const INVOCATIONS: f64 = 0.20;
-const GB_SECONDS: f64 = 13.3334;
+pub const GB_SECONDS: f64 = 13.3334;
 const API_REQUESTS: f64 = 1.00;
 // Dollars for a GB. Storage is a month of the table and of point-in-time recovery.
 const LOGS: f64 = 0.50;
@@ -20,7 +21,6 @@ const STORAGE: f64 = 0.25 + 0.20;
 
 // Assumed, because only AWS itself can show them.
 const MEMORY_GB: f64 = 0.25;
-const RECEIVER_SECONDS: f64 = 0.2;
 const OWN_SECONDS: f64 = 0.06;
 const LOG_BYTES_AN_ATTEMPT: f64 = 300.0;
 const LOG_BYTES_AN_INVOCATION: f64 = 600.0;
@@ -45,6 +45,30 @@ pub async fn report() {
             each(one.stored_bytes as f64),
             parts.iter().map(|(_, dollars)| dollars).sum::<f64>(),
         );
+    }
+    tokio::task::spawn_blocking(report_limited).await.unwrap();
+}
+
+/// A limit of one is just under an event a second, so that webhook always has a backlog.
+fn report_limited() {
+    for settings in [
+        json!({}),
+        json!({"rate_limit": 5}),
+        json!({"max_concurrency": 4}),
+        json!({"ordered": true}),
+        json!({"ordered": true, "rate_limit": 5}),
+        json!({"rate_limit": 1}),
+    ] {
+        for intake in [Intake::SqsSingleMessages, Intake::Http] {
+            let bill = cost::measure_in_time(intake, settings.clone());
+            let [writes, reads, seconds] =
+                [bill.usage.write_units, bill.usage.read_units, bill.waiting_seconds.unwrap()]
+                    .map(|total| total / EVENTS as f64);
+            let dollars: f64 = dollars_a_million(intake, &bill).iter().map(|(_, dollars)| dollars).sum();
+            println!(
+                "{settings}, {intake:?}: {writes:.2} writes, {reads:.2} reads, {seconds:.2} s, ${dollars:.2} a million"
+            );
+        }
     }
 }
 
@@ -94,7 +118,8 @@ fn dollars_a_million(intake: Intake, bill: &Bill) -> [(&'static str, f64); 6] {
         Intake::SqsFullBatches | Intake::SqsSingleMessages => (1.0 + 2.0 * intakes) * SQS_REQUESTS,
     };
     // Accepting takes as long for each ten events, however many come in one request.
-    let seconds = rounds_of_attempts * (2.0 * OWN_SECONDS + RECEIVER_SECONDS);
+    let waiting = bill.waiting_seconds.map_or(rounds_of_attempts * RECEIVER_SECONDS, each);
+    let seconds = rounds_of_attempts * 2.0 * OWN_SECONDS + waiting;
     [
         ("DynamoDB", each(bill.usage.write_units * WRITE_UNITS + bill.usage.read_units * READ_UNITS)),
         ("storage", each(bill.stored_bytes as f64) / 1e3 * STORAGE * 14.0 / 30.0),

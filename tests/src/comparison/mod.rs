@@ -56,7 +56,7 @@ impl Comparison {
 }
 
 /// Sockets are real, but the clock jumps to the next timer whenever nothing else can run.
-fn in_simulated_time<T>(work: impl Future<Output = T>) -> T {
+pub fn in_simulated_time<T>(work: impl Future<Output = T>) -> T {
     tokio::runtime::Builder::new_current_thread()
         .enable_all()
         .start_paused(true)
