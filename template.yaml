@@ -93,6 +93,12 @@ Parameters:
     AllowedPattern: "0|[2-9]|[1-9][0-9]{1,2}|1000"
     ConstraintDescription: must be a whole number from 2 to 1000, or 0 for no limit
     Description: The most instances that each queue may use, from 2, so that a backlog leaves some for the API. 0 sets no limit.
+  DeliveryMemory:
+    Type: Number
+    Default: 256
+    MinValue: 256
+    MaxValue: 1769
+    Description: The delivery function's memory in MB, and so its share of a processor. At 1769 it has the one core that it can use.
   AlarmEmail:
     Type: String
     Default: ""
@@ -329,6 +335,7 @@ Resources:
     Properties:
       CodeUri: functions/delivery
       Architectures: [!Ref Architecture]
+      MemorySize: !Ref DeliveryMemory
       # The longest attempt is 30 s, and 10 s are kept for recording it.
       Timeout: 60
       # Retries go from this function to its own queue. Lambda would stop such a chain after 16 hops.

@@ -39,6 +39,7 @@ OTHERS = {
     "AllowedNetworks": "10.0.0.0/8,fd00::/8",
     "Architecture": "x86_64",
     "CreateDashboard": "false",
+    "DeliveryMemory": "512",
     "ExtraCaSecretArn": SECRET.replace("proxy", "ca"),
     "MaxConcurrency": "2",
 }
@@ -340,6 +341,11 @@ def test_every_queue_is_polled_dead_lettered_and_watched():
             assert stack.resources[name].get("FifoQueue", False) == (queue == "FifoQueue")
         assert (f"{queue}.QueueName", "ApproximateAgeOfOldestMessage") in watched
         assert (f"{dead_letters}.QueueName", "ApproximateNumberOfMessagesVisible") in watched
+
+
+def test_only_the_delivery_function_gets_more_memory():
+    resources = deployed(DeliveryMemory="512").resources
+    assert [int(resources[f"{name}Function"]["MemorySize"]) for name in FUNCTIONS] == [256, 512, 256]
 
 
 def test_no_limit_on_concurrency_is_an_empty_setting_which_removes_an_earlier_one():

@@ -1,42 +1,17 @@
 //! The built Lambda binaries: size, time to first poll, and memory at a batch of the largest events.
 
-use std::{path::Path, process::Stdio, sync::Arc, time::Duration};
+use std::path::Path;
 
-use axum::{
-    Router,
-    extract::State,
-    http::{HeaderMap, StatusCode},
-    response::{IntoResponse, Response},
-    routing::{get, post},
-};
-use hookwell::local::TABLE;
-use hookwell_shared::{
-    queue::{Outgoing, Queue},
-    time::Clock,
-};
+use hookwell_shared::time::Clock;
 use hookwell_tests::{
-    api::{ADMIN_KEY, text},
+    api::ADMIN_KEY,
     receiver::Receiver,
-    world::{Backends, ENCRYPTION_KEY, INGEST_ARN, Setup, World},
+    world::{Setup, World},
 };
 use serde_json::{Value, json};
-use tokio::{
-    net::TcpListener,
-    process::{Child, Command},
-    sync::{mpsc, oneshot},
-    time::{Instant, timeout},
-};
+use tokio::{process::Command, time::Instant};
 
-use crate::{load::percentile, target::proc_mib};
-
-/// A poll of the Runtime API, waiting for its event.
-type Poll = oneshot::Sender<String>;
-
-/// Lambda's Runtime API, DynamoDB, SQS and Secrets Manager on one loopback port.
-struct Host {
-    address: String,
-    polls: mpsc::UnboundedReceiver<Poll>,
-}
+use crate::{load::percentile, runtime_api::Host, target::proc_mib};
 
 pub async fn report(folder: &Path) {
     if !folder.exists() {
@@ -52,10 +27,10 @@ pub async fn report(folder: &Path) {
         let mut starts = Vec::new();
         for _ in 0..21 {
             let start = Instant::now();
-            let (_child, _poll) = host.launch(&binary).await;
+            let (_child, _poll) = host.launch(Command::new(&binary)).await;
             starts.push(start.elapsed().as_secs_f64() * 1_000.0);
         }
-        let (child, poll) = host.launch(&binary).await;
+        let (child, poll) = host.launch(Command::new(&binary)).await;
         let _idle = match name {
             "Api" => host.invoke(poll, publish_event(&largest)).await,
             "Delivery" => {
@@ -97,7 +72,7 @@ async fn fan_out(folder: &Path) {
         world.send_to_ingest(json!({"type": "a.b", "data": {"text": "x".repeat(1_000)}})).await;
     }
     let mut host = Host::start(world.backends.clone()).await;
-    let (child, poll) = host.launch(&folder.join("DeliveryFunction/bootstrap")).await;
+    let (child, poll) = host.launch(Command::new(folder.join("DeliveryFunction/bootstrap"))).await;
     let start = Instant::now();
     let _idle = host.invoke(poll, json!({"Records": world.ingest_queue.receive().unwrap()})).await;
     let (seconds, id) = (start.elapsed().as_secs_f64(), child.id().unwrap());
@@ -117,98 +92,4 @@ fn publish_event(body: &str) -> Value {
     (event["rawPath"], event["body"]) = ("/v1/events".into(), body.into());
     event["headers"]["authorization"] = format!("Bearer {ADMIN_KEY}").into();
     event
-}
-
-impl Host {
-    async fn start(backends: Backends) -> Self {
-        let (sender, polls) = mpsc::unbounded_channel();
-        let next = move || async move {
-            let (poll, event) = oneshot::channel();
-            sender.send(poll).unwrap();
-            let event: String = event.await.unwrap_or_default();
-            let deadline = (jiff::Timestamp::now().as_millisecond() + 60_000).to_string();
-            ([("lambda-runtime-aws-request-id", "1".into()), ("lambda-runtime-deadline-ms", deadline)], event)
-        };
-        let router = Router::new()
-            .route("/2018-06-01/runtime/invocation/next", get(next))
-            .route(
-                "/2018-06-01/runtime/invocation/{id}/response",
-                post(|_: String| async { StatusCode::ACCEPTED }),
-            )
-            .route("/", post(aws))
-            .with_state(Arc::new(backends));
-        let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
-        let address = listener.local_addr().unwrap().to_string();
-        tokio::spawn(axum::serve(listener, router).into_future());
-        Self { address, polls }
-    }
-
-    async fn launch(&mut self, binary: &Path) -> (Child, Poll) {
-        let endpoint = format!("http://{}", self.address);
-        let environment = [
-            ("AWS_ACCESS_KEY_ID", "dummy"),
-            ("AWS_SECRET_ACCESS_KEY", "dummy"),
-            ("AWS_EC2_METADATA_DISABLED", "true"),
-            ("AWS_ENDPOINT_URL", &endpoint),
-            ("AWS_REGION", "us-east-1"),
-            ("AWS_LAMBDA_RUNTIME_API", &self.address),
-            ("AWS_LAMBDA_FUNCTION_NAME", "bench"),
-            ("AWS_LAMBDA_FUNCTION_MEMORY_SIZE", "256"),
-            ("AWS_LAMBDA_FUNCTION_VERSION", "1"),
-            ("HOOKWELL_ADMIN_KEY_ARN", ADMIN_KEY),
-            ("HOOKWELL_ENCRYPTION_KEY_ARN", ENCRYPTION_KEY),
-            ("HOOKWELL_ALLOWED_NETWORKS", "127.0.0.0/8"),
-            ("HOOKWELL_DELIVERY_QUEUE_URL", &endpoint),
-            ("HOOKWELL_INGEST_QUEUE_ARN", INGEST_ARN),
-            ("HOOKWELL_PRUNE_GRACE", "0s"),
-            ("HOOKWELL_RETENTION", "14d"),
-            ("HOOKWELL_TABLE", TABLE),
-        ];
-        let child = Command::new(binary)
-            .env_clear()
-            .envs(environment)
-            .stdout(Stdio::null())
-            .kill_on_drop(true)
-            .spawn()
-            .unwrap();
-        (child, self.next_poll().await)
-    }
-
-    async fn invoke(&mut self, poll: Poll, event: Value) -> Poll {
-        poll.send(event.to_string()).unwrap();
-        self.next_poll().await
-    }
-
-    async fn next_poll(&mut self) -> Poll {
-        timeout(Duration::from_secs(60), self.polls.recv()).await.unwrap().unwrap()
-    }
-}
-
-/// A secret's value here is its own id.
-async fn aws(State(backends): State<Arc<Backends>>, headers: HeaderMap, body: String) -> Response {
-    let request = || serde_json::from_str::<Value>(&body).unwrap();
-    match headers["x-amz-target"].to_str().unwrap().rsplit('.').next().unwrap() {
-        "GetSecretValue" => json!({"SecretString": request()["SecretId"]}).to_string().into_response(),
-        "SendMessageBatch" => {
-            let entries = request()["Entries"].as_array().unwrap().clone();
-            let message = |entry: &Value| Outgoing {
-                body: text(&entry["MessageBody"]),
-                delay_seconds: 0,
-                group: text(&entry["MessageGroupId"]),
-            };
-            // The API's event would make the delivery function's batch an eleventh.
-            if entries.len() > 1 {
-                backends.queue.send_batch(&entries.iter().map(message).collect::<Vec<_>>()).await.unwrap();
-            }
-            let sent: Vec<_> = entries
-                .iter()
-                .map(|entry| json!({"Id": entry["Id"], "MessageId": "1", "MD5OfMessageBody": ""}))
-                .collect();
-            json!({"Successful": sent, "Failed": []}).to_string().into_response()
-        }
-        operation => {
-            let (status, reply) = backends.dynamo.execute(operation, body.as_bytes()).await;
-            (StatusCode::from_u16(status).unwrap(), reply).into_response()
-        }
-    }
 }

@@ -2,12 +2,14 @@
 
 mod console;
 mod filters;
+mod function;
 mod growth;
 mod imperfect;
 mod lambda;
 mod load;
 mod price;
 mod receivers;
+mod runtime_api;
 mod speed;
 mod target;
 
@@ -22,6 +24,7 @@ enum Scenario {
     Isolation,
     Cost,
     Lambda,
+    Function,
     Growth,
     Backlog,
     Receivers,
@@ -67,6 +70,7 @@ async fn main() {
             Scenario::Isolation => speed::isolation().await,
             Scenario::Cost => price::report().await,
             Scenario::Lambda => lambda::report(&options.lambda_dir).await,
+            Scenario::Function => function::report(&options.lambda_dir).await,
             Scenario::Growth => growth::growth().await,
             Scenario::Backlog => growth::backlog().await,
             Scenario::Receivers => imperfect::report(imperfect::Host::Serve).await,
