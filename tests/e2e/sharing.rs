@@ -29,6 +29,21 @@ async fn large_events_for_slow_webhooks_wait_for_memory_and_leave_room_for_anoth
 }
 
 #[tokio::test(start_paused = true)]
+async fn several_tenants_whose_receivers_hang_on_large_events_leave_room_for_a_quiet_one() {
+    let (live, hanging) = (Live::on(Host::Serve, 200, json!({})).await, Receiver::hanging().await);
+    for (tenant, webhooks) in [("a", 80), ("b", 10), ("c", 10), ("d", 10)] {
+        let noisy = live.world.api.for_tenant(tenant);
+        for _ in 0..webhooks {
+            noisy.add_webhook(json!({"url": hanging.url, "timeout_seconds": 30})).await;
+        }
+        noisy.publish(json!({"type": "a.b", "data": {"text": "x".repeat(340_000)}})).await;
+        pass(1.0).await;
+    }
+    live.trickle(0..1, 0.5, "order.paid").await;
+    assert!(live.receiver.count() == 1 && hanging.count() < 100, "{}", hanging.count());
+}
+
+#[tokio::test(start_paused = true)]
 async fn a_hundred_hanging_webhooks_take_only_the_sockets_that_they_use() {
     let (live, hanging) =
         (Live::on(Host::Serve, 200, json!({"max_concurrency": 60})).await, Receiver::hanging().await);

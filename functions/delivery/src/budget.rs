@@ -2,12 +2,13 @@
 //!
 //! | For | Bound | At most |
 //! |---|---|---|
-//! | Attempts under way | Each claims its bytes | 80 MiB, and one attempt more |
+//! | Attempts under way | Each claims its bytes | 88 MiB, and one attempt more |
 //! | Deliveries that are being loaded, whose size is not known yet | 32 at once | About 50 MiB |
 //! | Steps of sweeps, replays and erasures | Two at once, each reading ten items at a time | About 30 MiB |
 //!
 //! Nobody can have memory taken away, so whoever holds much must leave some free. A webhook alone gets four fifths,
-//! busy ones come to equal shares, and a tenant with many leaves a seventeenth for the others.
+//! busy ones come to equal shares, and a tenant with many leaves a seventeenth for the others. Several such
+//! tenants can take all of that, so the last 8 MiB are only for tenants that hold next to nothing.
 
 use std::{
     collections::HashMap,
@@ -19,9 +20,12 @@ use hookwell_shared::rules::ids::{TenantId, WebhookId};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
 const BYTES_FOR_ATTEMPTS: usize = 80 << 20;
-/// For a connection's buffers and the longest answer that is kept. It also holds an instance to 640 sockets, of the
+const BYTES_IN_RESERVE: usize = 8 << 20;
+/// For a connection's buffers and the longest answer that is kept. It also holds an instance to 704 sockets, of the
 /// 1,024 descriptors that Lambda gives it.
 pub(crate) const BYTES_FOR_A_REQUEST: usize = 128 << 10;
+/// A tenant may draw on the reserve until it holds this much.
+const LITTLE: usize = 4 * BYTES_FOR_A_REQUEST;
 /// What must stay free, in sixteenths of what a tenant holds, and of what one of its webhooks does.
 const LEFT_FREE_BY_A_TENANT: usize = 1;
 const LEFT_FREE_BY_A_WEBHOOK: usize = 3;
@@ -65,10 +69,13 @@ impl Budget {
     /// How many more bytes a webhook may claim. While there is any room, one more attempt of any size may start.
     pub fn room(&self, tenant: &TenantId, webhook: &WebhookId) -> usize {
         let held = lock(&self.held);
-        let left_free = LEFT_FREE_BY_A_TENANT * held.by_tenant.get(tenant).unwrap_or(&0)
+        let of_tenant = *held.by_tenant.get(tenant).unwrap_or(&0);
+        let left_free = LEFT_FREE_BY_A_TENANT * of_tenant
             + LEFT_FREE_BY_A_WEBHOOK * held.by_webhook.get(webhook).unwrap_or(&0);
         let spare = BYTES_FOR_ATTEMPTS.saturating_sub(held.total + left_free / 16);
-        spare * 16 / (16 + LEFT_FREE_BY_A_TENANT + LEFT_FREE_BY_A_WEBHOOK)
+        let share = spare * 16 / (16 + LEFT_FREE_BY_A_TENANT + LEFT_FREE_BY_A_WEBHOOK);
+        let with_reserve = (BYTES_FOR_ATTEMPTS + BYTES_IN_RESERVE).saturating_sub(held.total);
+        share.max(with_reserve.min(LITTLE.saturating_sub(of_tenant)))
     }
 
     pub fn claim(&self, tenant: &TenantId, webhook: &WebhookId, bytes: usize) -> Claim {
