@@ -1,6 +1,6 @@
-//! How an instance's memory and sockets, and the function's instances, are shared out. Time is simulated.
+//! How an instance's memory, sockets and processor, and the function's instances, are shared out. Time is simulated.
 
-use std::collections::HashSet;
+use std::{collections::HashSet, time::Duration};
 
 use hookwell_shared::time::Clock;
 use hookwell_tests::{comparison::case::Host, lambda_host::LambdaHost, world::START};
@@ -58,6 +58,26 @@ async fn a_hundred_hanging_webhooks_take_only_the_sockets_that_they_use() {
     live.trickle(0..60, 0.0, "order.paid").await;
     pass(2.5).await;
     assert_eq!((hanging.count(), column(&live.log().await, "status")), (100, vec!["success".to_owned(); 60]));
+}
+
+#[tokio::test(start_paused = true)]
+async fn an_instance_that_is_short_of_processor_does_not_take_the_receiver_for_slow() {
+    let live = Live::on(Host::Serve, 200, json!({"max_concurrency": 100})).await;
+    live.arrivals(0.2);
+    live.trickle(0..30, 0.0, "order.paid").await;
+    pass(2.0).await;
+    let events = vec![json!({"type": "a.b", "data": {}}); 100];
+    live.world.api.post("/v1/events/batch", json!({"events": events})).await.expect(200);
+    while live.receiver.count() < 60 {
+        pass(0.01).await;
+    }
+    // Nothing runs meanwhile, as in a function that has used up its share.
+    tokio::time::advance(Duration::from_secs(12)).await;
+    pass(5.0).await;
+    let log = live.log().await;
+    let longest = log.iter().map(|delivery| delivery["last_attempt"]["duration_ms"].as_u64().unwrap()).max();
+    assert!(longest < Some(1_000), "{longest:?}");
+    assert_eq!((log.len(), &live.webhook().await["flow"]["reason"]), (130, &Value::Null));
 }
 
 #[tokio::test(start_paused = true)]

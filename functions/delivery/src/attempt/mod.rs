@@ -7,6 +7,7 @@ mod job;
 mod record;
 mod redact;
 mod request;
+mod stopwatch;
 
 use hookwell_shared::{Result, Service, rules::model::AttemptTask};
 

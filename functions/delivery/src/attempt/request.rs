@@ -13,9 +13,8 @@ use hookwell_shared::{
         time::Time,
     },
 };
-use tokio::time::Instant;
 
-use super::{Body, Job, Target, redact::redact};
+use super::{Body, Job, Target, redact::redact, stopwatch};
 use crate::sender::{Answer, Pass, Post, Sender};
 
 const TEST_HEADER: &str = "Webhook-Test";
@@ -67,9 +66,8 @@ pub(crate) async fn send(
     body: Body,
 ) -> Result<Sent> {
     let (Sending { job, target, pass, started_at, .. }, Body { format, text }) = (sending, body);
-    let stopwatch = Instant::now();
-    let answer = post(service, sender, sending, text).await?;
-    let duration = stopwatch.elapsed().saturating_sub(pass.map(Pass::waited).unwrap_or_default());
+    let (answer, duration) = stopwatch::time(Box::pin(post(service, sender, sending, text))).await;
+    let (answer, duration) = (answer?, duration.saturating_sub(pass.map(Pass::waited).unwrap_or_default()));
     let attempt = Attempt {
         number: 0,
         trigger: job.task.trigger,
