@@ -29,7 +29,7 @@ pub(super) struct LeaseHolder<'a> {
 }
 
 impl<'a> LeaseHolder<'a> {
-    /// `None` if another drainer has it.
+    /// `None` if another drainer has it, or has already answered this wake-up.
     pub async fn acquire(
         backlog: &'a Backlog<'a>,
         clock: &'a Clock,
@@ -39,6 +39,9 @@ impl<'a> LeaseHolder<'a> {
         let holder = rand::random();
         for _ in 0..TRIES {
             let (state, now) = (backlog.store.state().await?, clock.now());
+            if task.due.is_some_and(|due| state.is_spare(task.token, due)) {
+                return Ok(None);
+            }
             match state.acquire(holder, task.token, now.plus(request_seconds + MARGIN + TERM), now) {
                 Acquisition::Granted(mut state) => {
                     if backlog.store.revise_state(&mut state, now).await? {

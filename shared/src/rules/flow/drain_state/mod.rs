@@ -15,8 +15,9 @@ use crate::rules::{
     time::{DAY, Time},
 };
 
-/// A wake-up that is this many seconds late is taken to be lost. A second one does no harm.
-const LOST_AFTER: i64 = 10;
+/// A wake-up that is this many seconds late is taken to be lost. It may only be waiting for an instance, so each one
+/// that is sent in its place gets longer.
+const LOST_AFTER: [i64; 3] = [10, 40, 160];
 /// Moving the index entry costs two writes, so it may stay this many seconds early.
 const INDEX_SLACK: i64 = 300;
 
@@ -34,6 +35,23 @@ struct WakeUp {
     at: Time,
     /// False while it is too far off for a queue message. The tick queues it then.
     queued: bool,
+    /// How many before it were taken to be lost.
+    #[serde(default, skip_serializing_if = "is_default")]
+    resends: usize,
+}
+
+impl WakeUp {
+    fn lost_at(self) -> Time {
+        self.at.plus(LOST_AFTER[self.resends.min(LOST_AFTER.len() - 1)])
+    }
+}
+
+/// A wake-up that was sent several times, and has taken the lease.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+struct Resent {
+    /// The token of the one that came first.
+    token: u32,
+    last_due: Time,
 }
 
 /// A request that was still open when its drainer handed over, or that went past the backlog.
@@ -48,7 +66,7 @@ pub struct InFlight {
     pub delivery: String,
     /// When it has timed out at the latest.
     pub until: Time,
-    /// Then it has no entry while it is open. It has ended once its delivery has an attempt, or the entry appears.
+    /// Then it has no entry while it is open. It has ended once it has been recorded, or the entry appears.
     #[serde(default, skip_serializing_if = "is_default")]
     pub is_bypassing: bool,
 }
@@ -63,6 +81,8 @@ pub struct DrainState {
     lease: Option<Lease>,
     #[serde(skip_serializing_if = "is_default")]
     wake_up: Option<WakeUp>,
+    #[serde(skip_serializing_if = "is_default")]
+    resent: Option<Resent>,
     /// When the tick should look at it. `None` while the backlog is empty.
     check_at: Option<Time>,
     /// When the deliveries that wait must next be saved from expiring.
@@ -91,6 +111,7 @@ pub struct Transition {
 
 /// What a wake-up message finds.
 #[derive(Debug)]
+#[expect(clippy::large_enum_variant, reason = "it is matched at once, and never kept")]
 pub enum Acquisition {
     Granted(DrainState),
     /// Another drainer is at work, and will see to the next wake-up.
@@ -130,6 +151,15 @@ impl DrainState {
         self.wake(self.wake_up.map_or(now, |next| next.at), now)
     }
 
+    /// Whether a message is a spare copy of a wake-up that has had its turn. Each copy that took one would queue a
+    /// successor, and a queue that is behind would fill with them.
+    pub fn is_spare(&self, token: u32, due: Time) -> bool {
+        self.resent.is_some_and(|resent| token != resent.token && due <= resent.last_due)
+            && self.lease.is_none()
+            && self.wake_up.is_some_and(|next| due < next.at)
+            && self.failing_token != Some(token)
+    }
+
     /// Any wake-up message may take a lease that is free, so a lost write of `wake_up` strands nothing.
     pub fn acquire(&self, holder: u32, token: u32, until: Time, now: Time) -> Acquisition {
         match self.live_lease(now) {
@@ -140,7 +170,10 @@ impl DrainState {
                 let mut state = self.activated(now);
                 state.lease = Some(Lease { holder, token, until });
                 // Clocks differ a little, so a wake-up that is nearly due counts as this one.
-                state.wake_up.take_if(|next| next.at <= now.plus(1));
+                let taken = state.wake_up.take_if(|next| next.at <= now.plus(1));
+                if let Some(WakeUp { at: last_due, resends: 1.., .. }) = taken {
+                    state.resent = Some(Resent { token, last_due });
+                }
                 state.in_flight.retain(|in_flight| now < in_flight.until);
                 Acquisition::Granted(state.checked_at(until))
             }
@@ -184,12 +217,13 @@ impl DrainState {
     /// A message that is on its way for `at` or earlier is kept, so that a backlog has only one.
     fn with_wake_up(mut self, at: Time, now: Time) -> Transition {
         let at = at.max(now);
-        let on_its_way =
-            self.wake_up.filter(|next| next.queued && next.at <= at && now < next.at.plus(LOST_AFTER));
-        let next = on_its_way.unwrap_or(WakeUp { at, queued: at <= now.plus(MAX_DELAY) });
+        let sent = self.wake_up.filter(|next| next.queued && next.at <= at);
+        let on_its_way = sent.filter(|next| now < next.lost_at());
+        let resends = sent.map_or(0, |lost| lost.resends + 1);
+        let next = on_its_way.unwrap_or(WakeUp { at, queued: at <= now.plus(MAX_DELAY), resends });
         self.wake_up = Some(next);
         Transition {
-            state: self.checked_at(next.at.plus(if next.queued { LOST_AFTER } else { -MAX_DELAY })),
+            state: self.checked_at(if next.queued { next.lost_at() } else { next.at.plus(-MAX_DELAY) }),
             send: (on_its_way.is_none() && next.queued).then_some(at),
         }
     }
@@ -201,165 +235,4 @@ impl DrainState {
 }
 
 #[cfg(test)]
-mod tests {
-    use rand::{Rng, SeedableRng, rngs::StdRng};
-
-    use super::*;
-
-    /// One backlog, with deliveries that join, drainers that die, and a queue that loses and doubles messages.
-    #[derive(Default)]
-    struct Model {
-        state: DrainState,
-        waiting: u32,
-        messages: Vec<(Time, u32)>,
-        /// Deliveries that have joined, and not yet read the state.
-        joining: u32,
-        drainers: Vec<Drainer>,
-        now: Time,
-        counter: u32,
-    }
-
-    #[derive(Clone, Copy)]
-    enum Drainer {
-        Working { holder: u32 },
-        FoundEmpty { holder: u32 },
-        Released,
-    }
-
-    impl Model {
-        fn apply(&mut self, transition: Option<Transition>) {
-            let Some(Transition { state, send }) = transition else { return };
-            self.state = state;
-            self.counter += 1;
-            self.messages.extend(send.map(|at| (at, self.counter)));
-        }
-
-        fn receive(&mut self, index: usize) {
-            let (_, token) = self.messages.swap_remove(index);
-            self.counter += 1;
-            match self.state.acquire(self.counter, token, self.now.plus(20), self.now) {
-                Acquisition::Granted(state) => {
-                    assert!(self.state.live_lease(self.now).is_none(), "two drainers at once");
-                    self.state = state;
-                    self.drainers.push(Drainer::Working { holder: self.counter });
-                }
-                Acquisition::Repeated(at) => self.messages.push((at, token)),
-                Acquisition::Busy => {}
-            }
-        }
-
-        fn step_drainer(&mut self, index: usize, sleep: Option<i64>) {
-            let next = match self.drainers.swap_remove(index) {
-                Drainer::Working { holder } | Drainer::FoundEmpty { holder }
-                    if self.state.lease_of(holder).is_none() =>
-                {
-                    None
-                }
-                Drainer::Working { holder } if self.waiting == 0 => Some(Drainer::FoundEmpty { holder }),
-                Drainer::Working { .. } if sleep.is_some() => {
-                    self.apply(Some(
-                        self.state.release(sleep.map(|seconds| self.now.plus(seconds)), self.now),
-                    ));
-                    None
-                }
-                working @ Drainer::Working { .. } => {
-                    self.state = self.state.renew(self.now.plus(20));
-                    self.waiting -= 1;
-                    Some(working)
-                }
-                Drainer::FoundEmpty { .. } => {
-                    self.apply(Some(self.state.release(None, self.now)));
-                    Some(Drainer::Released)
-                }
-                Drainer::Released => {
-                    self.apply(self.state.wake(self.now, self.now).filter(|_| self.waiting > 0));
-                    None
-                }
-            };
-            self.drainers.extend(next);
-        }
-
-        fn tick(&mut self) {
-            if self.state.check_at().is_some_and(|time| time <= self.now) {
-                self.apply(self.state.check(self.now));
-            }
-        }
-
-        fn finish_joining(&mut self) {
-            self.joining -= 1;
-            self.apply(self.state.wake(self.now, self.now));
-        }
-
-        fn due_message(&self) -> Option<usize> {
-            self.messages.iter().position(|(at, _)| *at <= self.now)
-        }
-
-        fn random_step(&mut self, random: &mut StdRng) {
-            let drainer = (!self.drainers.is_empty()).then(|| random.random_range(0..self.drainers.len()));
-            match (random.random_range(0..20), self.due_message(), drainer) {
-                (0..2, ..) => (self.waiting, self.joining) = (self.waiting + 1, self.joining + 1),
-                (2..5, ..) if self.joining > 0 => self.finish_joining(),
-                (5..8, Some(index), _) => self.receive(index),
-                (8, Some(index), _) => self.messages.push(self.messages[index]),
-                (9, Some(index), _) => _ = self.messages.swap_remove(index),
-                (10..16, _, Some(index)) => self.step_drainer(index, None),
-                (16, _, Some(index)) => self.step_drainer(index, Some(random.random_range(0..2_000))),
-                // Between its release and its second look, a drainer's own message stands in for it.
-                (17, _, Some(index)) => {
-                    if let Drainer::Released = self.drainers.swap_remove(index) {
-                        self.drainers.push(Drainer::Released);
-                    }
-                }
-                (18, ..) => self.tick(),
-                _ => self.now = self.now.plus(random.random_range(0..15)),
-            }
-        }
-
-        fn has_a_way_to_wake(&self) -> bool {
-            self.state.is_active()
-                || self.joining > 0
-                || self.drainers.iter().any(|drainer| matches!(drainer, Drainer::Released))
-        }
-    }
-
-    #[test]
-    fn every_backlog_has_a_way_to_wake_and_drains_in_the_end() {
-        for seed in 0..2_000 {
-            let (mut model, mut random) = (Model::default(), StdRng::seed_from_u64(seed));
-            for _ in 0..random.random_range(1..300) {
-                model.random_step(&mut random);
-                assert!(model.waiting == 0 || model.has_a_way_to_wake(), "seed {seed}");
-            }
-            // From here on nothing fails, but every message on its way so far is lost.
-            model.messages.clear();
-            for _ in 0..400 {
-                match (model.joining, model.drainers.len(), model.due_message()) {
-                    (1.., ..) => model.finish_joining(),
-                    (_, 1.., _) => model.step_drainer(0, None),
-                    (.., Some(index)) => model.receive(index),
-                    _ => {
-                        model.now = model.now.plus(120);
-                        model.tick();
-                    }
-                }
-            }
-            assert_eq!((model.waiting, model.state.is_active()), (0, false), "seed {seed}");
-        }
-    }
-
-    #[test]
-    fn a_wake_up_that_met_a_lease_is_sent_again() {
-        let sleeping = DrainState::default().wake(Time(0).plus(5), Time(0)).unwrap().state;
-        let Acquisition::Granted(draining) = sleeping.acquire(1, 1, Time(0).plus(20), Time(0)) else {
-            panic!()
-        };
-        assert_eq!(draining.release(Some(Time(0).plus(8)), Time(0).plus(6)).send, Some(Time(0).plus(8)));
-    }
-
-    #[test]
-    fn joining_a_backlog_that_will_wake_in_time_writes_and_sends_nothing() {
-        let sleeping = DrainState::default().wake(Time(0).plus(60), Time(0)).unwrap().state;
-        assert!(sleeping.wake(Time(0).plus(60), Time(0).plus(30)).is_none());
-        assert_eq!(sleeping.wake(Time(0), Time(0).plus(30)).unwrap().send, Some(Time(0).plus(30)));
-    }
-}
+mod tests;
