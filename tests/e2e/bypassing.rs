@@ -60,3 +60,35 @@ async fn the_next_event_goes_even_if_it_dies_before_passing_the_turn() {
     assert_eq!(live.world.faults.injected.lock().unwrap()[&Fault::DieBefore], 1);
     assert_eq!(numbers(&live.receiver.take()), [0, 1, 2, 3]);
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_repeated_publish_does_not_send_it_again_while_it_is_open() {
+    for limit in [json!({"rate_limit": 1}), json!({"max_concurrency": 5}), json!({"ordered": true})] {
+        let live = Live::start(200, merged(json!({"timeout_seconds": 30}), limit.clone())).await;
+        live.arrivals(25.0);
+        for _ in 0..2 {
+            let event = json!({"type": "a.b", "data": {}, "idempotency_key": "k"});
+            live.world.api.post("/v1/events", event).await.expect(202);
+            pass(1.0).await;
+        }
+        pass(60.0).await;
+        assert_eq!(live.receiver.count(), 1, "{limit}");
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_resend_that_fails_meanwhile_does_not_free_its_key() {
+    let live = Live::start(200, json!({"ordered": true})).await;
+    live.arrivals(6.0);
+    live.trickle(0..1, 0.5, "order.paid").await;
+    live.arrivals(0.0);
+    let mut refusal = Some(status(400));
+    live.receiver.script(move |_| refusal.take());
+    let delivery = text(&live.log().await[0]["id"]);
+    live.world.api.post(&format!("/v1/deliveries/{delivery}/resend"), json!({})).await.expect(202);
+    pass(0.5).await;
+    live.trickle(1..2, 4.0, "order.paid").await;
+    assert_eq!(numbers(&live.receiver.take()), [0, 0]);
+    pass(3.0).await;
+    assert_eq!(numbers(&live.receiver.take()), [1]);
+}

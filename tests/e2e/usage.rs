@@ -26,7 +26,7 @@ async fn calls_and_units_for_each_event_do_not_grow() {
 #[test]
 fn a_limited_or_ordered_webhook_with_nothing_waiting_needs_no_drainer() {
     for (settings, writes, reads) in [
-        (json!({"rate_limit": 5}), 6.4, 3.4),
+        (json!({"rate_limit": 5}), 6.4, 4.4),
         (json!({"max_concurrency": 4}), 6.4, 4.4),
         (json!({"ordered": true, "rate_limit": 5}), 8.4, 6.4),
     ] {

@@ -67,16 +67,14 @@ impl<'a> Bypass<'a> {
         {
             return Ok(None);
         }
-        if webhook.route.ordered || webhook.max_concurrency.is_some() {
-            let until = service.clock.now().plus(target.timeout_seconds() + MARGIN);
-            state.in_flight.push(InFlight {
-                entry: entry_name(&entry),
-                lock,
-                delivery,
-                until,
-                is_bypassing: true,
-            });
-        }
+        let until = service.clock.now().plus(target.timeout_seconds() + MARGIN);
+        state.in_flight.push(InFlight {
+            entry: entry_name(&entry),
+            lock,
+            delivery,
+            until,
+            is_bypassing: true,
+        });
         let (rate_limit, slot, has_missed_its_slot) = (webhook.rate_limit, Mutex::default(), false.into());
         let bypass = Self { service, backlog, rate_limit, slot, has_missed_its_slot, entry };
         let Some(slot) = bypass.take_slot(state).await? else { return Ok(None) };

@@ -7,7 +7,7 @@ use crate::{
     Result,
     rules::{
         ids::{DeliveryId, TenantId},
-        model::{Delivery, Event},
+        model::{Delivery, Event, Trigger},
     },
 };
 
@@ -58,11 +58,12 @@ impl Store {
         untried.into_iter().map(|untried| current(items.get(&key(&untried)), untried)).collect()
     }
 
-    /// Those of the deliveries that have had an attempt.
+    /// Those of the deliveries whose first attempt has been recorded. A resend does not count.
     pub(crate) async fn attempted(&self, tenant: &TenantId, ids: &[DeliveryId]) -> Result<Vec<DeliveryId>> {
         let items = self.table.get_all(ids.iter().map(|id| keys::delivery(tenant, id)).collect()).await?;
         let stored = items.values().filter_map(|item| item.record::<Delivery>().ok());
-        Ok(stored.filter(|delivery| delivery.attempt_count() > 0).map(|delivery| delivery.id).collect())
+        let has_first = |delivery: &Delivery| delivery.attempts.iter().any(|it| it.trigger == Trigger::First);
+        Ok(stored.filter(has_first).map(|delivery| delivery.id).collect())
     }
 
     /// A delivery's own item, if it has one.
