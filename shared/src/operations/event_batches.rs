@@ -1,6 +1,6 @@
 //! Publishing several events in one request. Each is accepted or refused by itself.
 
-use std::collections::HashSet;
+use std::{collections::HashSet, time::Duration};
 
 use futures_util::future::join_all;
 use serde_json::value::RawValue;
@@ -23,6 +23,8 @@ use crate::{
 
 pub const MAX_EVENTS: usize = 100;
 pub const MAX_BYTES: usize = 5 * 1024 * 1024;
+/// The rounds can take all of the time to publish. This is half of what API Gateway leaves beyond it.
+const TIME_FOR_MARKS: Duration = Duration::from_secs(1);
 
 /// What a request's headers say about all of its events.
 pub struct BatchHeaders {
@@ -100,7 +102,7 @@ pub async fn publish_drafts(permit: &Permit<Publish>, drafts: Vec<Result<Draft>>
     if results.iter().any(|(_, result)| matches!(result, Err(Error::Failed { kind: Fault::Timeout, .. }))) {
         // A repeat of the batch passes over these. Without a mark, it only does an event's steps again.
         let marks = accepted.iter().map(|(tenant, id)| service.store.mark_finished(tenant, id));
-        _ = timeout_at(deadline, join_all(marks)).await;
+        _ = timeout_at(deadline + TIME_FOR_MARKS, join_all(marks)).await;
     }
     results.sort_by_key(|(position, _)| *position);
     results.into_iter().map(|(_, result)| result).collect()

@@ -7,7 +7,7 @@ use tokio::time::{Instant, timeout_at};
 
 use super::{
     first_attempts::{self, FirstAttempt},
-    publish::{Accepted, Begun},
+    publish::{Accepted, Begun, TIME_TO_PUBLISH},
     routing::{self, Routed},
 };
 use crate::{
@@ -112,7 +112,9 @@ async fn store_event(service: &Service, Checked { mut routed, is_allowed }: Chec
     }
     let (event, now) = (&routed.event, service.clock.now());
     let trigger = if event.origin == Origin::Test { Trigger::Test } else { Trigger::First };
-    let due = if duplicate { event.accepted_at.plus(REPEAT_DELAY) } else { now };
+    // A large batch may have queued the first messages only at the end of its time.
+    let first_queued_by = now.min(event.accepted_at.plus(TIME_TO_PUBLISH.as_secs() as i64));
+    let due = if duplicate { first_queued_by.plus(REPEAT_DELAY) } else { now };
     // An attempt that had no message of its own may still owe its retry, its alert or the next event's turn.
     let may_owe = |delivery: &&Delivery| {
         delivery.stepped_by == Some(event.writer)

@@ -29,7 +29,7 @@ use crate::{
 };
 
 /// API Gateway waits 29 seconds for the function.
-const TIME_TO_PUBLISH: Duration = Duration::from_secs(27);
+pub(super) const TIME_TO_PUBLISH: Duration = Duration::from_secs(27);
 /// Left for the rounds, however long one event's routing takes. The rest of its batch then goes on without it.
 const TIME_AFTER_ROUTING: Duration = Duration::from_secs(12);
 /// A round has this many deliveries at most, unless one event has more.
