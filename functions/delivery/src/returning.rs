@@ -14,8 +14,9 @@ use crate::invocation::in_time;
 
 /// Seconds before the second receive, the third, and so on. After those, the visibility timeout applies.
 const WAITS: [i64; 8] = [2, 4, 8, 15, 30, 60, 120, 240];
-/// The waits that follow under a throttle. They spread an ingest message's last receives over half a day.
-const WAITS_WHILE_THROTTLED: [i64; 3] = [900, 3 * 3_600, 9 * 3_600];
+/// The waits that follow under a throttle. They spread an ingest message's last receives over three hours. Longer ones
+/// would keep it hidden, and its FIFO group blocked, long after the throttle has ended.
+const WAITS_WHILE_THROTTLED: [i64; 3] = [900, 3_600, 2 * 3_600];
 /// A message that has been received this often is treated with care, so that it does not become a dead letter.
 pub(crate) const OFTEN_RECEIVED: usize = 6;
 /// The seconds after which a task that is sent afresh comes. They vary, so that a throttled flood spreads out.
