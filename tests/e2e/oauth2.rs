@@ -42,6 +42,7 @@ async fn a_token_is_fetched_once_and_used_until_shortly_before_it_expires() {
         (r#"{"access_token":"token-N","token_type":"BEARER","expires_in":"40"}"#, 30),
         (r#"{"access_token":"token-N"}"#, 840),
         ("access_token=token-N&token_type=bearer&expires_in=600", 540),
+        (&*format!(r#"{{"id_token":"{}","access_token":"token-N"}}"#, "x".repeat(64_000)).leak(), 840),
     ] {
         let scene = scene(200, body).await;
         assert_eq!(scene.deliver(8).await, ["Bearer token-1"; 8], "{body}");

@@ -17,8 +17,8 @@ const LONGEST_LIFE: i64 = 24 * 3_600;
 /// A token is renewed this many seconds early, or a quarter of its life if that is less.
 const MARGIN: i64 = 60;
 const CHARS_QUOTED: usize = 300;
-/// Room for the longest tokens that servers take in a header, and an id token beside one.
-const ANSWER_BYTES_KEPT: usize = 48 * 1024;
+/// All that is read: an answer can hold several long tokens.
+const ANSWER_BYTES_KEPT: usize = super::response::MAX_BODY_BYTES as usize;
 
 impl Sender {
     /// A current token other than the `refused` one.

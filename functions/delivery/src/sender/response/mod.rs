@@ -27,7 +27,7 @@ const HEADERS_ACTED_ON: [&str; 7] = [
     "transfer-encoding",
 ];
 /// Reading a body to its end lets the connection be used again. A longer one is not worth that.
-const MAX_BODY_BYTES: u64 = 64 * 1024;
+pub(super) const MAX_BODY_BYTES: u64 = 64 * 1024;
 /// The status is the answer, so a body that does not follow it promptly is not waited for.
 const BODY_TIMEOUT: Duration = Duration::from_secs(1);
 
