@@ -9,8 +9,9 @@ use crate::{support::*, visitor::Visitor};
 
 /// A world that holds a fixture's table items and queued messages.
 async fn restore(name: &str) -> (World, Value) {
+    let setup = Setup { aws_endpoint: Some("http://127.0.0.1:1".into()), ..Setup::default() };
     let (world, fixture) = (
-        World::new().await,
+        World::with(setup).await,
         serde_json::from_str::<Value>(&repository_file(&format!("tests/fixtures/{name}.json"))).unwrap(),
     );
     for item in fixture["items"].as_array().unwrap() {
@@ -115,6 +116,20 @@ async fn stored_holds_failing_types_recoveries_and_exact_profiles_read_as_they_d
 }
 
 #[tokio::test]
+async fn a_stored_packed_event_direct_send_and_role_check_read_as_they_did_and_go_on() {
+    let (world, fixture) = restore("packed-and-bypassed").await;
+    assert_reads_as_it_did(&world, &fixture).await;
+    let receiver = redirect(&world, &fixture).await;
+    // The request that went past the backlog was never recorded, and counts as open until it has timed out.
+    world.advance(20).await;
+    world.run_until_idle().await;
+    let mut arrived = numbers(&receiver.take());
+    assert!(arrived.iter().filter(|number| **number < 2).is_sorted(), "{arrived:?}");
+    arrived.sort();
+    assert_eq!((arrived, world.dead_letters().len()), (vec![0, 1, 2, 2], 0));
+}
+
+#[tokio::test]
 async fn a_later_formats_item_or_message_is_refused_and_kept() {
     let (world, _receiver, id) = one_webhook(200, json!({})).await;
     let message = r#"{"v":2,"tenant":"default","erase":{"until":0}}"#;
@@ -133,9 +148,7 @@ async fn a_later_formats_item_or_message_is_refused_and_kept() {
 
 #[tokio::test]
 async fn stored_credentials_settings_sessions_and_replays_work_as_they_did() {
-    let (restored, fixture) = restore("credentials").await;
-    let setup = Setup { aws_endpoint: Some("http://127.0.0.1:1".into()), ..Setup::default() };
-    let world = World::instance(restored.backends.clone(), setup).await;
+    let (world, fixture) = restore("credentials").await;
     assert_reads_as_it_did(&world, &fixture).await;
     for (session, status) in [("live", 200), ("ended", 303)] {
         let visitor = Visitor { api: world.api.with_key(None), cookie: text(&fixture["sessions"][session]) };
