@@ -80,9 +80,15 @@ pub fn floor(log: &[Value], waits: &[i64]) {
 }
 
 /// Events that were posted with one key were posted one after the other, in the order of their numbers.
-pub fn order(accepted: &Accepted, seen: &[Seen]) {
-    let mut latest = HashMap::new();
+///
+/// A hopeless event may be recovered once it has had its schedule's requests, and a recovery goes outside the order.
+pub fn order(accepted: &Accepted, seen: &[Seen], waits: &[i64]) {
+    let (mut latest, mut requests) = (HashMap::new(), HashMap::<usize, usize>::new());
     for seen in seen.iter().filter(|seen| matches!(accepted.get(&seen.number), Some(Some(_)))) {
+        let earlier = *requests.entry(seen.number).and_modify(|count| *count += 1).or_default();
+        if is_hopeless(seen.number) && earlier > waits.len() {
+            continue;
+        }
         let before = latest.insert(ordering_key(seen.number), seen.number).unwrap_or(0);
         assert!(before <= seen.number, "event {} came after event {before}", seen.number);
     }

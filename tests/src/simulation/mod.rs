@@ -161,9 +161,10 @@ fn check_webhooks(accepted: &Accepted, webhooks: &[Webhook], logs: &[Vec<Value>]
         let numbers: Vec<_> =
             accepted.keys().copied().filter(|number| number % TENANTS.len() == webhook.tenant).collect();
         check::deliveries(webhook, log, &numbers, &ids, &mut tally);
-        check::floor(log, webhook.kind.waits().unwrap_or_default());
+        let waits = webhook.kind.waits().unwrap_or_default();
+        check::floor(log, waits);
         match webhook.kind {
-            Kind::Ordered => check::order(accepted, &webhook.receiver.log.lock().unwrap()),
+            Kind::Ordered => check::order(accepted, &webhook.receiver.log.lock().unwrap(), waits),
             Kind::Limited => check::rate(log, RATE_LIMIT),
             Kind::Steady | Kind::Awkward | Kind::Overloaded => {}
         }
