@@ -41,7 +41,8 @@ async fn events_are_found_by_text_type_time_key_scope_and_any_spelling_of_an_id(
 async fn a_text_search_stops_at_its_bound_and_goes_on_from_its_cursor() {
     let world = World::new().await;
     let oldest = world.api.publish(json!({"type": "a.b", "data": {"n": "needle"}})).await;
-    publish_numbered(&world, 0..70, json!({"data": {"hay": "x".repeat(340_000)}})).await;
+    // The bound of 16 MiB is 50 of these, and is checked after every 25.
+    publish_numbered(&world, 0..75, json!({"data": {"hay": "x".repeat(340_000)}})).await;
     let first = world.api.get("/v1/events?q=needle").await.expect(200);
     assert!(first["data"] == json!([]) && first["next_cursor"].is_string());
     assert_eq!(column(&world.api.list("/v1/events?q=needle").await, "id"), [oldest]);
