@@ -54,14 +54,17 @@ impl Comparison {
     }
 
     /// At a receiver that goes on and off, a retry can hit a good moment by luck, and so can an attempt just before
-    /// a bad one.
+    /// a bad one. The plain sender takes no time at all, so it can also just get in before a single spell.
     fn was_lucky(&self, key: DeliveryKey) -> bool {
         let (when, published) = (self.case.when, self.case.publish_times()[key.1]);
         let is_soon_bad =
             (0..=self.allowed_seconds() as u32).any(|later| when.covers(published + f64::from(later)));
         let may_be_delayed = self.may_look_down() || when.covers(published + 1.0);
-        matches!(when, When::OnAndOff { .. })
-            && (self.plain.endings[&key].attempts > 1 || may_be_delayed && is_soon_bad)
+        match when {
+            When::OnAndOff { .. } => self.plain.endings[&key].attempts > 1 || may_be_delayed && is_soon_bad,
+            When::Spell { from, .. } => (from - 1.0..from).contains(&published),
+            When::Always => false,
+        }
     }
 
     pub(super) fn may_look_down(&self) -> bool {
