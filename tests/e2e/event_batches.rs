@@ -217,12 +217,7 @@ async fn a_batch_that_runs_out_of_time_is_answered_and_repeats_finish_it() {
             world.api.add_webhook(json!({"url": "https://example.test", "filter": filter})).await;
         }
         world.faults.set_latency(600);
-        // Without a timer that is near, the clock would jump far while an answer crosses the socket.
-        let _ticking = tokio::spawn(async {
-            loop {
-                tokio::time::sleep(std::time::Duration::from_millis(50)).await;
-            }
-        });
+        tick_often();
         let event = |n| json!({"type": "a.b", "idempotency_key": n, "data": {"n": n}});
         let (batch, mut accepted) = (json!({"events": (0..100).map(event).collect::<Vec<_>>()}), 0);
         while accepted < 100 {
@@ -238,8 +233,64 @@ async fn a_batch_that_runs_out_of_time_is_answered_and_repeats_finish_it() {
             assert!(results[..before].iter().all(|result| result["duplicate"] == true));
             assert!(results[accepted..].iter().all(|result| result["error"]["status"] == 503));
         }
-        world.advance(60).await;
-        let queued = std::iter::repeat_with(|| world.queue.receive().unwrap().len());
-        assert_eq!(queued.take_while(|count| *count > 0).sum::<usize>(), 100 * 50);
+        assert_eq!(count_queued(&world).await, 100 * 50);
     }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_repeat_passes_over_what_was_accepted_before_the_table_hung() {
+    let world = World::new().await;
+    for _ in 0..50 {
+        world.api.add_webhook(json!({"url": "https://example.test"})).await;
+    }
+    world.faults.set_latency(20);
+    tick_often();
+    let mut has_queued = false;
+    world.faults.plan(move |operation, _| {
+        has_queued |= operation == SEND;
+        (has_queued && operation == "BatchWriteItem").then_some(Fault::Hang)
+    });
+    let event = |n| json!({"type": "a.b", "idempotency_key": n, "data": {}});
+    let batch = json!({"events": (0..40).map(event).collect::<Vec<_>>()});
+    let count_accepted = async || {
+        let results = world.api.post(PATH, batch.clone()).await.expect(200)["data"].take();
+        results.as_array().unwrap().iter().filter(|result| result["id"].is_string()).count()
+    };
+
+    assert_eq!(count_accepted().await, 20);
+    world.faults.clear();
+    assert_eq!(count_accepted().await, 40);
+    assert_eq!(count_queued(&world).await, 40 * 50);
+}
+
+/// The first request may queue its messages at any moment of its 27 seconds, and their attempts may take 15 more.
+#[tokio::test]
+async fn the_messages_of_a_repeat_wait_until_the_first_attempts_have_ended() {
+    for (repeated_after, due_after) in [(0, 16), (10, 26), (27, 43), (35, 43)] {
+        let world = World::new().await;
+        world.api.add_webhook(json!({"url": "https://example.test"})).await;
+        let batch = json!({"events": [{"type": "a.b", "idempotency_key": "once", "data": {}}]});
+        let start = world.clock.now();
+        world.api.post(PATH, batch.clone()).await.expect(200);
+        assert_eq!(world.queue.receive().unwrap().len(), 1);
+
+        world.advance(repeated_after).await;
+        assert_eq!(world.api.post(PATH, batch).await.expect(200)["data"][0]["duplicate"], true);
+        assert_eq!(world.next_message(), Some(start.plus(due_after)), "after {repeated_after} s");
+    }
+}
+
+/// Without a timer that is near, a paused clock would jump far while an answer crosses the socket.
+fn tick_often() {
+    tokio::spawn(async {
+        loop {
+            tokio::time::sleep(std::time::Duration::from_millis(50)).await;
+        }
+    });
+}
+
+async fn count_queued(world: &World) -> usize {
+    world.advance(60).await;
+    let batches = std::iter::repeat_with(|| world.queue.receive().unwrap().len());
+    batches.take_while(|count| *count > 0).sum()
 }
