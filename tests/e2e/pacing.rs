@@ -27,6 +27,17 @@ fn a_type_that_hangs_delays_no_other() {
 }
 
 #[test]
+fn a_rate_that_was_cut_for_a_failing_type_does_not_hold_up_the_others() {
+    for (seed, how) in [(2, How::Status(503)), (4, How::Status(429)), (6, How::Reset)] {
+        let (fails, traffic) = (Fails::Types(0.5), Traffic::Burst { events: 200, after: 0 });
+        let max_concurrency = Some(16);
+        let case = Case { seed, fails, how, traffic, max_concurrency, waits: &[5], ..Case::default() };
+        let slowest = *lateness(&Comparison::of(case)).last().unwrap();
+        assert!(slowest < 4.0, "{how:?}: {slowest} s");
+    }
+}
+
+#[test]
 fn a_receiver_that_is_always_slow_gets_what_it_needs_from_the_start() {
     // Ninety requests are open, and the fifty instances each have one before batches fill.
     for (host, seconds) in [(Host::Serve, 3.5), (Host::LambdaLike, 4.5)] {

@@ -93,13 +93,15 @@ impl Pacer {
         if outcome.timing == Timing::Exact || state.is_held() || !is_about_load {
             return None;
         }
-        let (known, answer_time) = (state.rate(outcome.ended_at), state.window.answer_time());
+        let now = outcome.ended_at;
+        let (known, answer_time) = (state.rate(now), state.window.answer_time());
         let answer_micros = match (answer_time, outcome.verdict) {
             (Some(time), _) => time.as_micros() as i64,
             (None, Verdict::Delivered) => 1_000 * i64::from(outcome.duration_ms),
             (None, _) => 0,
         };
-        Some(self.search.observe(known, outcome, answer_micros, state.is_flaky(outcome.ended_at)))
+        let estimate = self.search.discount_types(known, |event_type| state.is_failing_type(event_type, now));
+        Some(self.search.observe(estimate, outcome, answer_micros, state.is_flaky(now)))
             .filter(|found| *found != known)
     }
 

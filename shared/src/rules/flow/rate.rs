@@ -6,11 +6,11 @@
 //! A rejection at a rate that the receiver has been seen to take is not about load, and counts as a strike. After a few
 //! strikes their share is put down to chance, and the rate is raised steeply until it is no limit any more.
 
-use std::collections::VecDeque;
+use std::collections::{HashSet, VecDeque};
 
 use serde::{Deserialize, Serialize};
 
-use super::{Outcome, Verdict, fading::Fading};
+use super::{Outcome, Verdict, fading::Fading, fingerprint};
 use crate::rules::time::{MICROS, Time};
 
 /// The share of rejections that is put down to chance, above what slowing down is known not to cure.
@@ -125,6 +125,7 @@ pub(super) struct RateSearch {
     grown_at: Time,
     /// A running sum of rejections beyond the tolerated share, which never goes below zero.
     excess: f32,
+    rejected_types: HashSet<u32>,
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -139,6 +140,20 @@ impl RateSearch {
     /// Whether it has seen rejections that a new search would not know of.
     pub fn has_evidence(&self) -> bool {
         self.excess > 0.0 || self.last_cut.is_some()
+    }
+
+    /// Drops a rate that rests only on types that have since turned out to be failing, whose rejections no longer count.
+    pub fn discount_types(
+        &mut self,
+        mut estimate: RateEstimate,
+        is_failing: impl Fn(u32) -> bool,
+    ) -> RateEstimate {
+        if !self.rejected_types.is_empty() && self.rejected_types.iter().copied().all(is_failing) {
+            self.rejected_types.clear();
+            (self.last_cut, self.excess) = (None, 0.0);
+            estimate.forget_rate();
+        }
+        estimate
     }
 
     pub fn observe(
@@ -207,6 +222,7 @@ impl RateSearch {
 
     fn observe_rejection(&mut self, estimate: &mut RateEstimate, outcome: &Outcome) {
         let now = outcome.ended_at;
+        self.rejected_types.insert(fingerprint(&outcome.event_type));
         let Some(Limit { per_second, trial: Some(trial) }) = &mut estimate.limit else {
             self.excess += 1.0 - tolerance(estimate, now);
             if self.excess >= EXCESS_TO_CUT + EXCESS_FOR_FLAKINESS * estimate.error_floor(now) {
