@@ -38,6 +38,26 @@ fn a_rate_that_was_cut_for_a_failing_type_does_not_hold_up_the_others() {
 }
 
 #[test]
+fn a_bunch_that_was_refused_under_a_window_does_not_come_back_as_one() {
+    let comparison = Comparison::of(Case {
+        seed: 1618,
+        fails: Fails::Attempts(0.5),
+        how: How::Reset,
+        when: When::Spell { from: 5.5, until: 17.8 },
+        capacity: Capacity::Shedding(1),
+        answer_time: AnswerTime::Always(0.4),
+        traffic: Traffic::Steady { events: 120, per_second: 10.0 },
+        retries: Retries::Window,
+        max_concurrency: Some(16),
+        ..Case::default()
+    });
+    let arrivals = comparison.hookwell.log.requests.iter().map(|request| request.arrived);
+    let last_retries: Vec<_> = arrivals.filter(|at| *at > 160.0).collect();
+    assert!(last_retries.len() > 20, "{last_retries:.1?}");
+    assert!(last_retries.windows(20).all(|run| run[19] - run[0] > 0.5), "{last_retries:.1?}");
+}
+
+#[test]
 fn a_receiver_that_is_always_slow_gets_what_it_needs_from_the_start() {
     // Ninety requests are open, and the fifty instances each have one before batches fill.
     for (host, seconds) in [(Host::Serve, 3.5), (Host::LambdaLike, 4.5)] {

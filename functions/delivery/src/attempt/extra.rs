@@ -16,8 +16,8 @@ const MOST_EARLY_RETRIES: u32 = 20;
 const SECONDS_TO_AN_EARLY_RETRY: i64 = 15;
 /// An attempt that starts this many seconds late was held back. The queue alone can account for one.
 const SECONDS_LATE: i64 = 2;
-/// No more than the few seconds by which any attempt may be late.
-const MOST_SECONDS_SPREAD: i64 = 6;
+/// With the queue's second, no more than the six by which any attempt may be late.
+const MOST_SECONDS_SPREAD: i64 = 5;
 
 /// Whether an attempt may have been rejected only because Hookwell had moved it.
 ///
@@ -36,12 +36,18 @@ pub(super) fn spends_no_step(
         && is_receivers_doing(receiver, outcome);
     (was_held_back || was_in_a_bunch(receiver, outcome))
         && delivery.excused < MOST_EXCUSED
-        && may_move(policy, outcome)
+        && outcome.timing != Timing::Exact
+        && policy.window_seconds.is_none()
 }
 
-/// Seconds to add to the next attempt's time, so that a bunch that was nearly all refused does not come back as one.
+/// Seconds to add to the next attempt's time, so that a bunch that was refused does not come back as one.
 pub(super) fn spread(policy: &RetryPolicy, receiver: &ReceiverState, outcome: &Outcome) -> Option<i64> {
-    (was_in_a_bunch(receiver, outcome) && receiver.is_flaky(outcome.ended_at) && may_move(policy, outcome))
+    // Retries under a window are not paced, so their bunch stays one whatever has rejected it.
+    let stays_a_bunch = policy.window_seconds.is_some()
+        && outcome.verdict.is_rejection()
+        && receiver.has_held_back(outcome.ended_at);
+    let was_nearly_all_refused = was_in_a_bunch(receiver, outcome) && receiver.is_flaky(outcome.ended_at);
+    ((stays_a_bunch || was_nearly_all_refused) && outcome.timing != Timing::Exact)
         .then(|| rand::random_range(1..=MOST_SECONDS_SPREAD))
 }
 
@@ -50,10 +56,6 @@ fn was_in_a_bunch(receiver: &ReceiverState, outcome: &Outcome) -> bool {
     outcome.verdict == Verdict::TurnedAway(Cause::TooManyRequests)
         && outcome.pause_seconds.is_none_or(|seconds| seconds <= 1)
         && receiver.has_held_back(outcome.ended_at)
-}
-
-fn may_move(policy: &RetryPolicy, outcome: &Outcome) -> bool {
-    outcome.timing != Timing::Exact && policy.window_seconds.is_none()
 }
 
 /// A retry well before the next scheduled one, so that a brief outage is not waited out for want of other traffic.

@@ -52,8 +52,9 @@ pub(crate) async fn record(
             } else {
                 policy.next(delivery, sent.retry_after, chance, now).filter(|_| may_retry)
             };
-        let retry_at = retry_at.map(|at| spread.map_or(at, |seconds| at.max(now).plus(seconds)));
-        delivery.record(&task, attempt, retry_at, now);
+        let spread_at = retry_at.zip(spread).map(|(at, seconds)| at.max(now).plus(seconds));
+        let spread_at = spread_at.filter(|at| policy.leaves_time_for_the_rest(delivery, *at, now));
+        delivery.record(&task, attempt, spread_at.or(retry_at), now);
         true
     };
     let logged = change_delivery(service, job, log).await;

@@ -144,14 +144,28 @@ impl RetryPolicy {
         chance: f64,
         now: Time,
     ) -> Option<Time> {
-        let steps = delivery.step - delivery.restart.map_or(0, |restart| restart.step);
-        let wait = f64::from(*self.schedule().get(steps.saturating_sub(delivery.excused) as usize)?);
+        let wait = f64::from(self.waits_left(delivery).next()?);
         let wait = (wait * (1.0 + chance * f64::from(self.jitter_percent) / 100.0)).round() as i64;
         let wished = retry_after.filter(|_| self.honour_retry_after).unwrap_or(0).min(HOUR);
         let next = now.plus(wait.max(wished).max(1));
-        // The attempt that has just failed is not in the log yet, and may be the first.
-        let outlasts_window = self.window_seconds.is_some_and(|window| now.plus(window) < next);
-        (!outlasts_window && !self.is_past_window(delivery, next)).then_some(next)
+        self.is_within_window(delivery, next, now).then_some(next)
+    }
+
+    /// Whether the window still holds all later retries, if the attempt that failed at `now` is repeated at `next`.
+    #[doc(hidden)]
+    pub fn leaves_time_for_the_rest(&self, delivery: &Delivery, next: Time, now: Time) -> bool {
+        self.is_within_window(delivery, self.waits_left(delivery).skip(1).fold(next, Time::plus), now)
+    }
+
+    fn waits_left(&self, delivery: &Delivery) -> impl Iterator<Item = u32> {
+        let steps = delivery.step - delivery.restart.map_or(0, |restart| restart.step);
+        self.schedule().iter().copied().skip(steps.saturating_sub(delivery.excused) as usize)
+    }
+
+    /// The attempt that has failed at `now` is not in the log yet, and may be the first.
+    fn is_within_window(&self, delivery: &Delivery, time: Time, now: Time) -> bool {
+        self.window_seconds.is_none_or(|window| time <= now.plus(window))
+            && !self.is_past_window(delivery, time)
     }
 
     /// Whether it is too late at `time` to start a retry of `delivery`.
@@ -210,6 +224,13 @@ mod tests {
             [10, HOUR, 10].map(|at| Some(NOW.plus(at)))
         );
         assert_eq!(wait(&RetryPolicy { window_seconds: Some(9), ..policy() }, 0), None);
+    }
+
+    #[test]
+    fn a_retry_can_be_put_off_by_what_the_later_waits_leave_of_the_window() {
+        let windowed = RetryPolicy { window_seconds: Some(115), ..policy() };
+        let fits = |step, at| windowed.leaves_time_for_the_rest(&at_step(step, 0), NOW.plus(at), NOW);
+        assert_eq!([fits(0, 15), fits(0, 16), fits(1, 115), fits(1, 116)], [true, false, true, false]);
     }
 
     #[test]
