@@ -329,7 +329,12 @@ def test_every_queue_is_polled_dead_lettered_and_watched():
     mappings = {o["EventSourceArn"]: o for o in stack.of_type("AWS::Lambda::EventSourceMapping").values()}
     alarms = stack.of_type("AWS::CloudWatch::Alarm").values()
     watched = {(alarm["Dimensions"][0]["Value"], alarm["MetricName"]) for alarm in alarms}
-    for queue, receives in {"IngestQueue": 12, "FifoQueue": 12, "DeliveryQueue": 20, "DrainQueue": 20}.items():
+    for queue, receives in {
+        "IngestQueue": 12,
+        "FifoQueue": 12,
+        "DeliveryQueue": 20,
+        "DrainQueue": 20,
+    }.items():
         mapping, redrive = mappings[f"{queue}.Arn"], stack.resources[queue]["RedrivePolicy"]
         dead_letters = redrive["deadLetterTargetArn"].removesuffix(".Arn")
         assert mapping["FunctionName"] == "DeliveryFunction"
