@@ -301,7 +301,7 @@ def test_the_event_picker_groups_and_searches(page, incident, receiver):
     picker, search = page.locator("#event-types"), field(page, "Search event types")
     group = picker.locator(".group", has_text="parcel.*")
     expect(group.locator("strong")).to_have_text(["parcel.*", "parcel.lost", "parcel.sent"])
-    everything = picker.get_by_role("checkbox", name="All events")
+    everything = picker.get_by_role("checkbox", name="All events Every type")
     expect(everything).to_be_checked()
 
     field(page, "URL").fill(receiver.url)

@@ -276,7 +276,7 @@ def test_the_default_stack_has_no_vpc_and_nothing_more_to_pay_for_when_idle():
     assert not [name for name, one in stack.present.items() if one["Type"].startswith("AWS::EC2::")]
     assert not [name for name in FUNCTIONS if "VpcConfig" in stack.resources[f"{name}Function"]]
     charged = ("AWS::CloudWatch::Alarm", "AWS::SecretsManager::Secret", "AWS::Lambda::EventSourceMapping")
-    assert [len(stack.of_type(kind)) for kind in charged] == [8, 2, 2]
+    assert [len(stack.of_type(kind)) for kind in charged] == [9, 2, 3]
 
 
 def test_each_zone_sends_through_its_own_fixed_address():
