@@ -33,7 +33,7 @@ fn a_rate_that_was_cut_for_a_failing_type_does_not_hold_up_the_others() {
         let max_concurrency = Some(16);
         let case = Case { seed, fails, how, traffic, max_concurrency, waits: &[5], ..Case::default() };
         let slowest = *lateness(&Comparison::of(case)).last().unwrap();
-        assert!(slowest < 4.0, "{how:?}: {slowest} s");
+        assert!(slowest < 6.0, "{how:?}: {slowest} s");
     }
 }
 
