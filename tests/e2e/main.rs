@@ -65,4 +65,5 @@ mod usage;
 mod vendor_details;
 mod vendors;
 mod visitor;
+mod walks;
 mod webhooks;

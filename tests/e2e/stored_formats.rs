@@ -130,6 +130,20 @@ async fn a_stored_packed_event_direct_send_and_role_check_read_as_they_did_and_g
 }
 
 #[tokio::test]
+async fn a_stored_walk_goes_on_with_the_message_that_had_its_step() {
+    let (world, fixture) = restore("walk").await;
+    world.advance(1).await;
+    let receiver = redirect(&world, &fixture).await;
+    // Both are for the same step, which the second has taken.
+    for (message, requests) in world.queue.receive().unwrap().into_iter().zip([0, 2]) {
+        world.handle(&world.queue, vec![message]).await;
+        world.run_for(60).await;
+        assert_eq!(receiver.count(), requests);
+    }
+    assert_eq!((receiver.count(), world.dead_letters().len()), (2, 0));
+}
+
+#[tokio::test]
 async fn a_later_formats_item_or_message_is_refused_and_kept() {
     let (world, _receiver, id) = one_webhook(200, json!({})).await;
     let message = r#"{"v":2,"tenant":"default","erase":{"until":0}}"#;

@@ -50,8 +50,8 @@ impl Receipt {
 
     /// Queues its task again as a new message, which has all of its receives ahead. Says whether it did.
     pub async fn send_afresh(&self, queue: &(dyn Queue + 'static), deadline: Instant) -> bool {
-        let Some(Message { tenant, task, .. }) = self.task.clone() else { return false };
-        let message = task.after(&tenant, rand::random_range(DELAYS_WHEN_SENT_AFRESH));
+        let Some(task) = &self.task else { return false };
+        let message = task.after(rand::random_range(DELAYS_WHEN_SENT_AFRESH));
         in_time(deadline, queue.send(&[message])).await.is_ok()
     }
 

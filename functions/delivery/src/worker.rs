@@ -15,7 +15,7 @@ use hookwell_shared::{
         metrics::Counter,
         queue::{Message, Queue},
     },
-    rules::{ids::TenantId, model::Task},
+    rules::model::{Task, WalkStep},
 };
 use serde::Deserialize;
 use tokio::time::Instant;
@@ -160,22 +160,16 @@ impl Worker {
                 continue;
             }
             let (message_id, body) = (record.message_id.unwrap_or_default(), record.body.unwrap_or_default());
-            let Message { tenant, task, .. } = match Message::parse(&body) {
-                Ok(message) => message,
-                Err(error) => {
-                    settle(&message_id, Err(error));
-                    continue;
-                }
-            };
-            let task = match task {
-                Task::Attempt(task) => {
+            match Message::parse(&body) {
+                Ok(Message { tenant, task: Task::Attempt(task), .. }) => {
                     attempts.push(AttemptMessage { message_id, tenant, task });
-                    continue;
                 }
-                other => other,
-            };
-            let job = Box::pin(async move { self.run(&tenant, task, must_end_soon, deadline).await });
-            jobs.push(async move { settle(&message_id, in_time(deadline, job).await) });
+                Ok(message) => {
+                    let job = Box::pin(self.run(message, must_end_soon, deadline));
+                    jobs.push(async move { settle(&message_id, in_time(deadline, job).await) });
+                }
+                Err(error) => settle(&message_id, Err(error)),
+            }
         }
         tokio::join!(
             ingest(&self.scheduler, events, deadline, settle),
@@ -185,15 +179,20 @@ impl Worker {
     }
 
     /// Does a task that goes on in steps, and queues what is left of it.
-    async fn run(&self, tenant: &TenantId, task: Task, must_end_soon: bool, deadline: Instant) -> Result<()> {
-        let service = &self.scheduler.service;
-        let task = match task {
+    async fn run(&self, message: Message, must_end_soon: bool, deadline: Instant) -> Result<()> {
+        let (service, tenant) = (&self.scheduler.service, &message.tenant);
+        let task = match message.task {
             Task::Drain(task) if !must_end_soon => return self.scheduler.drain(tenant, task, deadline).await,
             other => other,
         };
+        if let Some(place) = message.walk
+            && !service.store.take_step(place, service.clock.now()).await?
+        {
+            return Ok(());
+        }
         let _unclaimed = self.scheduler.budget.for_a_step().await;
         let rest = match task {
-            Task::Drain(_) | Task::Attempt(_) => Some(task),
+            Task::Drain(_) | Task::Attempt(_) => return service.queue.send(&[task.after(tenant, 0)]).await,
             Task::Sweep(task) => sweep::step(service, tenant, task).await?.map(Task::Sweep),
             Task::Recover(task) => {
                 let task = sweep::of_recovery(task, service.clock.now());
@@ -202,8 +201,9 @@ impl Worker {
             Task::Replay(task) => replay::replay_step(service, tenant, task).await?.map(Task::Replay),
             Task::Erase(task) => erasure::erase_step(service, tenant, task).await?.map(Task::Erase),
         };
-        // Last and alone, so that a failure above does not leave two walks of the same log.
-        service.queue.send(rest.map(|rest| rest.after(tenant, 0)).as_slice()).await
+        // Last and alone, because a step is over once the next has begun.
+        let next = rest.map(|rest| Message::new(tenant, rest, Some(WalkStep::after(message.walk))).after(0));
+        service.queue.send(next.as_slice()).await
     }
 
     fn is_event(&self, record: &SqsMessage) -> bool {

@@ -7,7 +7,7 @@ use crate::{
     Error, Result,
     rules::{
         ids::TenantId,
-        model::{AttemptTask, MAX_DELAY, Task},
+        model::{AttemptTask, MAX_DELAY, Task, WalkStep},
         raw_json,
         time::Time,
     },
@@ -26,6 +26,9 @@ pub struct Message {
     /// The work.
     #[serde(flatten)]
     pub task: Task,
+    #[doc(hidden)]
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub walk: Option<WalkStep>,
 }
 
 impl AttemptTask {
@@ -39,23 +42,32 @@ impl AttemptTask {
 impl Task {
     /// The message that arrives after `delay_seconds`, or as late as SQS allows.
     pub fn after(self, tenant: &TenantId, delay_seconds: i64) -> Outgoing {
-        // The group is the tenant, so that a flood counts as one however many webhooks it has. Wake-ups have
-        // a group of their own, so that a tenant's flood does not keep its backlogs from being drained.
-        let group = if matches!(self, Self::Drain(_)) {
-            format!("{tenant}{WAKE_UP_GROUP}")
-        } else {
-            tenant.to_string()
-        };
-        let message = Message { v: FORMAT_VERSION, tenant: tenant.clone(), task: self };
-        Outgoing {
-            body: raw_json::to_raw(&message).get().into(),
-            delay_seconds: delay_seconds.clamp(0, MAX_DELAY),
-            group,
-        }
+        Message::new(tenant, self, None).after(delay_seconds)
     }
 }
 
 impl Message {
+    #[doc(hidden)]
+    pub fn new(tenant: &TenantId, task: Task, walk: Option<WalkStep>) -> Self {
+        Self { v: FORMAT_VERSION, tenant: tenant.clone(), task, walk }
+    }
+
+    #[doc(hidden)]
+    pub fn after(&self, delay_seconds: i64) -> Outgoing {
+        // The group is the tenant, so that a flood counts as one however many webhooks it has. Wake-ups have
+        // a group of their own, so that a tenant's flood does not keep its backlogs from being drained.
+        let group = if matches!(self.task, Task::Drain(_)) {
+            format!("{}{WAKE_UP_GROUP}", self.tenant)
+        } else {
+            self.tenant.to_string()
+        };
+        Outgoing {
+            body: raw_json::to_raw(self).get().into(),
+            delay_seconds: delay_seconds.clamp(0, MAX_DELAY),
+            group,
+        }
+    }
+
     /// Reads a message's body.
     pub fn parse(body: &str) -> Result<Self> {
         match serde_json::from_str::<Self>(body) {

@@ -112,6 +112,11 @@ fn position(entry: &BacklogEntry) -> String {
     format!("{}{:08x}{}", sortable(entry.accepted_at), entry.sequence, entry.task.delivery.event().hex())
 }
 
+/// The latest step of a walk. Walks share 65,536 keys, so that a table without TTL does not fill up with them.
+pub fn walk(id: i64) -> Key {
+    key(format!("WALK#{:04x}", id as u16), ROOT)
+}
+
 /// Lists the webhooks that use a custom profile.
 pub fn profile_users(profile: &str) -> String {
     format!("USERS#{profile}")

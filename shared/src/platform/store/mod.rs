@@ -14,6 +14,7 @@ mod packed_event;
 mod sessions;
 pub(crate) mod table;
 mod tenants;
+mod walks;
 mod webhooks;
 
 #[doc(hidden)]

@@ -45,6 +45,8 @@ pub use secrets::Secrets;
 #[doc(hidden)]
 pub use settings::{Brand, Logo, Settings};
 #[doc(hidden)]
+pub use task::WalkStep;
+#[doc(hidden)]
 pub use task::{
     AttemptTask, DrainTask, EraseTask, MAX_DELAY, RecoverTask, ReplayTask, Sweep, SweepTask, Task,
 };

@@ -32,6 +32,19 @@ pub enum Task {
     Replay(ReplayTask),
 }
 
+/// A message's place in a walk: a sweep, replay or erasure whose steps each queue the next.
+///
+/// A step that runs twice queues the next one twice. Only one of the two may go on, or the copies would multiply.
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+pub struct WalkStep {
+    /// Random, and the same for all of its steps.
+    pub id: i64,
+    /// How many steps came before.
+    pub step: u32,
+    /// Random. It tells this message from another for the same step, and survives a redrive.
+    pub token: u32,
+}
+
 /// A replay and how far it has come.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct ReplayTask {
@@ -127,6 +140,14 @@ impl AttemptTask {
     /// A task with a fresh token.
     pub fn new(delivery: DeliveryId, trigger: Trigger, step: u32, due: Time) -> Self {
         Self { delivery, trigger, step, due, token: rand::random() }
+    }
+}
+
+impl WalkStep {
+    /// The step that follows `last`. A walk's first message has no place, since most walks end with it.
+    pub fn after(last: Option<Self>) -> Self {
+        let (id, step) = last.map_or_else(|| (rand::random(), 0), |last| (last.id, last.step));
+        Self { id, step: step.saturating_add(1), token: rand::random() }
     }
 }
 
