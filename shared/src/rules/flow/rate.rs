@@ -6,7 +6,7 @@
 //! A rejection at a rate that the receiver has been seen to take is not about load, and counts as a strike. After a few
 //! strikes their share is put down to chance, and the rate is raised steeply until it is no limit any more.
 
-use std::collections::{HashSet, VecDeque};
+use std::collections::{HashMap, VecDeque};
 
 use serde::{Deserialize, Serialize};
 
@@ -125,7 +125,14 @@ pub(super) struct RateSearch {
     grown_at: Time,
     /// A running sum of rejections beyond the tolerated share, which never goes below zero.
     excess: f32,
-    rejected_types: HashSet<u32>,
+    by_type: HashMap<u32, TypeResults>,
+}
+
+/// What the search has seen of one event type.
+#[derive(Debug, Default)]
+struct TypeResults {
+    rejections: u32,
+    has_succeeded: bool,
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -142,14 +149,21 @@ impl RateSearch {
         self.excess > 0.0 || self.last_cut.is_some()
     }
 
-    /// Drops a rate that rests only on types that have since turned out to be failing, whose rejections no longer count.
+    /// Drops a rate that rests on types that have since turned out to be failing, whose rejections no longer count.
+    ///
+    /// A type that has succeeded is not one of them, because it may have a quota of its own.
     pub fn discount_types(
         &mut self,
         mut estimate: RateEstimate,
         is_failing: impl Fn(u32) -> bool,
     ) -> RateEstimate {
-        if !self.rejected_types.is_empty() && self.rejected_types.iter().copied().all(is_failing) {
-            self.rejected_types.clear();
+        let is_discounted =
+            |event_type: &u32, seen: &TypeResults| !seen.has_succeeded && is_failing(*event_type);
+        let (discounted, counted): (Vec<_>, Vec<_>) =
+            self.by_type.iter().partition(|(event_type, seen)| is_discounted(event_type, seen));
+        let rejections: u32 = counted.iter().map(|(_, seen)| seen.rejections).sum();
+        if !discounted.is_empty() && (rejections as f32) < EXCESS_TO_CUT {
+            self.by_type.retain(|event_type, seen| !is_discounted(event_type, seen));
             (self.last_cut, self.excess) = (None, 0.0);
             estimate.forget_rate();
         }
@@ -190,6 +204,7 @@ impl RateSearch {
         let oldest_kept = outcome.ended_at.plus_micros(-3 * self.period);
         while self.successes.pop_front_if(|began| *began < oldest_kept).is_some() {}
         self.successes.push_back(outcome.started_at);
+        self.by_type.entry(fingerprint(&outcome.event_type)).or_default().has_succeeded = true;
         self.most_open_taken = self.most_open_taken.max(outcome.position.queued);
     }
 
@@ -222,7 +237,7 @@ impl RateSearch {
 
     fn observe_rejection(&mut self, estimate: &mut RateEstimate, outcome: &Outcome) {
         let now = outcome.ended_at;
-        self.rejected_types.insert(fingerprint(&outcome.event_type));
+        self.by_type.entry(fingerprint(&outcome.event_type)).or_default().rejections += 1;
         let Some(Limit { per_second, trial: Some(trial) }) = &mut estimate.limit else {
             self.excess += 1.0 - tolerance(estimate, now);
             if self.excess >= EXCESS_TO_CUT + EXCESS_FOR_FLAKINESS * estimate.error_floor(now) {
@@ -284,4 +299,30 @@ impl RateSearch {
 
 fn tolerance(estimate: &RateEstimate, now: Time) -> f32 {
     (estimate.error_floor(now) + CHANCE).min(1.0)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::rules::flow::Cause;
+
+    #[test]
+    fn a_rate_is_dropped_only_if_types_that_never_succeeded_have_caused_it() {
+        let refused = Verdict::TurnedAway(Cause::TooManyRequests);
+        for (first, stays) in [
+            (vec![], false),
+            (vec![("good", refused)], false),
+            (vec![("good", refused); 3], true),
+            (vec![("blamed", Verdict::Delivered)], true),
+        ] {
+            let (mut search, mut estimate) = (RateSearch::default(), RateEstimate::default());
+            for (event_type, verdict) in first.iter().chain(&[("blamed", refused); 5]) {
+                let outcome = Outcome { event_type: (*event_type).into(), ..Outcome::at(1, *verdict) };
+                estimate = search.observe(estimate, &outcome, 0, false);
+            }
+            assert!(estimate.is_in_force());
+            let estimate = search.discount_types(estimate, |event_type| event_type == fingerprint("blamed"));
+            assert_eq!(estimate.is_in_force(), stays, "{first:?}");
+        }
+    }
 }
