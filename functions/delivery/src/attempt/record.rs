@@ -53,7 +53,8 @@ pub(crate) async fn record(
                 policy.next(delivery, sent.retry_after, chance, now).filter(|_| may_retry)
             };
         let spread_at = retry_at.zip(spread).map(|(at, seconds)| at.max(now).plus(seconds));
-        let spread_at = spread_at.filter(|at| policy.leaves_time_for_the_rest(delivery, *at, now));
+        let spread_at = spread_at
+            .filter(|at| policy.leaves_time_for_the_rest(delivery, *at, target.timeout_seconds(), now));
         delivery.record(&task, attempt, spread_at.or(retry_at), now);
         true
     };

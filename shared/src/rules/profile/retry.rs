@@ -14,6 +14,8 @@ use crate::{
 
 /// The Standard Webhooks schedule.
 const DEFAULT_SCHEDULE: [u32; 9] = [5, 300, 1_800, 7_200, 18_000, 36_000, 50_400, 72_000, 86_400];
+/// By how much the queue alone can delay an attempt.
+const SECONDS_LATE: i64 = 1;
 
 /// What follows a failure.
 #[derive(Debug, Clone, Default, Serialize, Deserialize, utoipa::ToSchema)]
@@ -152,9 +154,14 @@ impl RetryPolicy {
     }
 
     /// Whether the window still holds all later retries, if the attempt that failed at `now` is repeated at `next`.
+    ///
+    /// Each attempt is taken to start late and to take `timeout` seconds, and each wait to be at its longest.
     #[doc(hidden)]
-    pub fn leaves_time_for_the_rest(&self, delivery: &Delivery, next: Time, now: Time) -> bool {
-        self.is_within_window(delivery, self.waits_left(delivery).skip(1).fold(next, Time::plus), now)
+    pub fn leaves_time_for_the_rest(&self, delivery: &Delivery, next: Time, timeout: u32, now: Time) -> bool {
+        let longest = |wait: u32| i64::from(wait) * (100 + i64::from(self.jitter_percent)) / 100 + 1;
+        let rounds =
+            self.waits_left(delivery).skip(1).map(|wait| i64::from(timeout) + longest(wait) + SECONDS_LATE);
+        self.is_within_window(delivery, rounds.fold(next.plus(SECONDS_LATE), Time::plus), now)
     }
 
     fn waits_left(&self, delivery: &Delivery) -> impl Iterator<Item = u32> {
@@ -228,9 +235,10 @@ mod tests {
 
     #[test]
     fn a_retry_can_be_put_off_by_what_the_later_waits_leave_of_the_window() {
-        let windowed = RetryPolicy { window_seconds: Some(115), ..policy() };
-        let fits = |step, at| windowed.leaves_time_for_the_rest(&at_step(step, 0), NOW.plus(at), NOW);
-        assert_eq!([fits(0, 15), fits(0, 16), fits(1, 115), fits(1, 116)], [true, false, true, false]);
+        let windowed = RetryPolicy { window_seconds: Some(150), jitter_percent: 20, ..policy() };
+        let fits = |step, at| windowed.leaves_time_for_the_rest(&at_step(step, 0), NOW.plus(at), 10, NOW);
+        // After the first retry come its timeout of 10 s, a wait of up to 121 s, and a second's lateness for each.
+        assert_eq!([fits(0, 17), fits(0, 18), fits(1, 149), fits(1, 150)], [true, false, true, false]);
     }
 
     #[test]
