@@ -141,3 +141,15 @@ async fn doubled_wake_ups_and_retries_do_not_multiply_either() {
         assert!(sent[1] <= 4 * sent[0], "{settings}: {sent:?}");
     }
 }
+
+#[tokio::test]
+async fn copies_of_a_wake_up_that_keep_meeting_each_other_die_out() {
+    let (world, _receiver, id) = one_webhook(200, json!({"rate_limit": 1})).await;
+    let body = json!({"v": 1, "tenant": "default", "drain": {"webhook": id, "token": 7}}).to_string();
+    let copies = vec![Outgoing { body, delay_seconds: 0, group: "g".into() }; 10];
+    world.queue.send_batch(&copies).await.unwrap();
+    world.faults.take_usage();
+    world.run_until_idle().await;
+    // One takes the lease. Each of the others comes once more, in case that drainer dies.
+    assert_eq!(world.faults.take_usage().calls[SEND], 9);
+}

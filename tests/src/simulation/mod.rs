@@ -21,7 +21,7 @@ use tower::ServiceExt;
 use self::receivers::{Logging, is_awkward};
 use crate::{
     api::{ADMIN_KEY, text},
-    faults::{Fault, mortal},
+    faults::{Fault, SEND, mortal},
     lambda_host::LambdaHost,
     receiver::Receiver,
     world::World,
@@ -30,6 +30,8 @@ use crate::{
 const TENANTS: [&str; 3] = ["north", "south", "east"];
 const INSTANCES: usize = 50;
 const EVENTS_A_SECOND: usize = 6;
+/// Several times what a sound run needs.
+const MOST_SENDS_AN_EVENT: u64 = 15;
 const RATE_LIMIT: usize = 10;
 /// Each fault with its share of the calls, in thousandths.
 const FAULTS: [(Fault, u32); 11] = [
@@ -50,6 +52,8 @@ const FAULTS: [(Fault, u32); 11] = [
 pub struct Outcome {
     pub accepted: usize,
     pub deliveries: usize,
+    /// Calls that sent messages.
+    pub sends: u64,
     /// Successful requests beyond the first, for each delivery that succeeded.
     pub duplicate_rate: f64,
     pub injected: BTreeMap<Fault, u64>,
@@ -80,6 +84,7 @@ struct Simulation {
     host: LambdaHost,
     random: StdRng,
     accepted: Accepted,
+    sends: u64,
 }
 
 impl Kind {
@@ -132,7 +137,7 @@ pub async fn run(seed: u64, events: usize) -> Outcome {
     }
     let mut simulation = Simulation::new(world, seed);
     simulation.play(events, &webhooks).await;
-    let Simulation { world, accepted, .. } = simulation;
+    let Simulation { world, accepted, sends, .. } = simulation;
     world.faults.clear();
 
     assert_eq!(world.dead_letters(), [""; 0], "dead letters");
@@ -147,6 +152,7 @@ pub async fn run(seed: u64, events: usize) -> Outcome {
     Outcome {
         accepted: accepted.len(),
         deliveries: tally.deliveries,
+        sends,
         duplicate_rate: (tally.successful_requests - tally.succeeded) as f64 / tally.succeeded as f64,
         injected: world.faults.injected.lock().unwrap().clone(),
     }
@@ -188,7 +194,7 @@ impl Simulation {
             batch.shuffle(&mut dice);
             [batch, duplicates].into_iter().filter(|batch| !batch.is_empty()).collect()
         });
-        Self { world, host, random: StdRng::seed_from_u64(seed), accepted: HashMap::new() }
+        Self { world, host, random: StdRng::seed_from_u64(seed), accepted: HashMap::new(), sends: 0 }
     }
 
     async fn play(&mut self, events: usize, webhooks: &[Webhook]) {
@@ -200,15 +206,24 @@ impl Simulation {
             self.host.work().await;
             self.press_retry(webhooks).await;
             self.host.work().await;
+            self.check_sends();
             self.world.clock.reach(end).await;
         }
         for _ in 0..events + 5_000 {
             self.host.work().await;
+            self.check_sends();
             let tick = self.world.next_parked().map(|due| due.plus(-900).max(self.host.next_tick));
             let Some(next) = self.world.next_message().into_iter().chain(tick).min() else { return };
             self.world.clock.reach(next).await;
         }
         panic!("deliveries stay pending for ever");
+    }
+
+    /// Messages that multiply would otherwise show only as a run that never ends.
+    fn check_sends(&mut self) {
+        self.sends += self.world.faults.take_usage().calls.get(SEND).unwrap_or(&0);
+        let (sends, events) = (self.sends, self.accepted.len() as u64);
+        assert!(sends < MOST_SENDS_AN_EVENT * events, "{events} events took {sends} calls to the queue");
     }
 
     /// Someone asks one of the failing webhooks to send the last minute again, which must use up no retry.

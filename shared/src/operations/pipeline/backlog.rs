@@ -75,11 +75,7 @@ impl<'a> Backlog<'a> {
 
     pub async fn send_wake_up(&self, at: Option<Time>) -> Result<()> {
         let Some(at) = at else { return Ok(()) };
-        self.send(rand::random(), at).await
-    }
-
-    pub async fn send(&self, token: u32, at: Time) -> Result<()> {
-        let task = DrainTask { webhook: self.webhook.clone(), token, due: Some(at) };
+        let task = DrainTask { webhook: self.webhook.clone(), token: rand::random(), due: Some(at) };
         let delay = self.service.clock.now().seconds_until(at);
         self.service.queue.send(&[Task::Drain(task).after(self.tenant, delay)]).await
     }

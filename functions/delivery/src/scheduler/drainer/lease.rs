@@ -49,8 +49,9 @@ impl<'a> LeaseHolder<'a> {
                     }
                 }
                 Acquisition::Busy => return Ok(None),
+                // With a new token. Copies that kept theirs would meet each other's leases again and again.
                 Acquisition::Repeated(until) => {
-                    return backlog.send(task.token, until).await.map(|()| None);
+                    return backlog.send_wake_up(Some(until)).await.map(|()| None);
                 }
             }
         }

@@ -116,7 +116,7 @@ pub enum Acquisition {
     Granted(DrainState),
     /// Another drainer is at work, and will see to the next wake-up.
     Busy,
-    /// This very message took the lease before, so its drainer may have died. It should come again at this time.
+    /// This very message took the lease before, so its drainer may have died. Another should come at this time.
     Repeated(Time),
 }
 

@@ -42,7 +42,7 @@ impl Model {
                 self.state = state;
                 self.drainers.push(Drainer::Working { holder: self.counter });
             }
-            Acquisition::Repeated(at) => self.messages.push((at, token)),
+            Acquisition::Repeated(at) => self.messages.push((at, self.counter)),
             Acquisition::Busy => {}
         }
     }
