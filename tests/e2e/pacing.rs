@@ -38,7 +38,7 @@ fn a_rate_that_was_cut_for_a_failing_type_does_not_hold_up_the_others() {
 }
 
 #[test]
-fn a_bunch_that_was_refused_under_a_window_does_not_come_back_as_one() {
+fn retries_under_a_window_do_not_lift_the_rate_that_they_go_past() {
     let comparison = Comparison::of(Case {
         seed: 1618,
         fails: Fails::Attempts(0.5),
@@ -49,6 +49,21 @@ fn a_bunch_that_was_refused_under_a_window_does_not_come_back_as_one() {
         traffic: Traffic::Steady { events: 120, per_second: 10.0 },
         retries: Retries::Window,
         max_concurrency: Some(16),
+        ..Case::default()
+    });
+    assert!(comparison.hookwell.delivered() > comparison.plain.delivered());
+}
+
+#[test]
+fn a_bunch_that_was_refused_under_a_window_does_not_come_back_as_one() {
+    let comparison = Comparison::of(Case {
+        seed: 792,
+        fails: Fails::Types(0.98),
+        when: When::OnAndOff { each: 13.7 },
+        capacity: Capacity::Shedding(1),
+        answer_time: AnswerTime::Always(0.4),
+        traffic: Traffic::Steady { events: 120, per_second: 10.0 },
+        retries: Retries::Window,
         ..Case::default()
     });
     let arrivals = comparison.hookwell.log.requests.iter().map(|request| request.arrived);

@@ -106,6 +106,7 @@ fn outcome_of(job: &Job, target: &Target, attempt: &Attempt, ended_at: Time) -> 
         position: Position::default(),
         pause_seconds: None,
         timing: target.timing(),
+        is_paced: target.priority(job.task.trigger).is_paced(),
         delivery: fingerprint(job.delivery.id.as_str()),
         event_type: job.event.event_type.clone(),
         accepted_at: job.event.accepted_at,

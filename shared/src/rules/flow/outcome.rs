@@ -66,6 +66,8 @@ pub struct Outcome {
     /// The seconds of `Retry-After`, on a 429 or a 503.
     pub pause_seconds: Option<i64>,
     pub timing: Timing,
+    /// Whether a rate applies to it. Retries under a window go on time, however many that makes at once.
+    pub is_paced: bool,
     /// The [`fingerprint`] of the delivery's id.
     pub delivery: u32,
     pub event_type: String,
@@ -89,6 +91,7 @@ impl Outcome {
             started_at: at,
             ended_at: at,
             duration_ms: 5,
+            is_paced: true,
             timeout_seconds: 15,
             position: Position { queued: 1, served: 1, was_overtaken: false },
             pause_seconds: None,

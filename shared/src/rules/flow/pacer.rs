@@ -72,7 +72,7 @@ impl Pacer {
         if now < earliest {
             return Allowance::At(earliest);
         }
-        if !candidate.is_paced() {
+        if !candidate.priority.is_paced() {
             return by_window(state, candidate, open, now);
         }
         if state.is_held() {
@@ -124,11 +124,6 @@ impl Pacer {
 }
 
 impl Candidate {
-    /// Whether holds and the receiver's rate apply to it.
-    pub fn is_paced(self) -> bool {
-        matches!(self.priority, Priority::Normal | Priority::PastAPause)
-    }
-
     fn share_of(self, most: usize) -> usize {
         if self.gives_way { (most - most.div_ceil(KEPT_FOR_FIRST_ATTEMPTS)).max(1) } else { most }
     }

@@ -258,6 +258,10 @@ impl RateSearch {
             }
             return;
         }
+        // A request that went past the rate does not show that the rate is futile.
+        if !outcome.is_paced {
+            return;
+        }
         (trial.strikes, trial.requests, self.grown_at) = (trial.strikes + 1.0, trial.requests + 1.0, now);
         let (per_second, trial) = (*per_second, *trial);
         if trial.strikes.round() >= STRIKES_TO_LIFT {

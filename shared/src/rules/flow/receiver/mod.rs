@@ -42,6 +42,13 @@ pub enum Priority {
     Normal,
 }
 
+impl Priority {
+    /// Whether holds and the receiver's rate apply to it.
+    pub fn is_paced(self) -> bool {
+        matches!(self, Self::Normal | Self::PastAPause)
+    }
+}
+
 /// The strongest thing that holds a webhook back.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Restriction {
