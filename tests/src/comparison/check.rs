@@ -58,7 +58,15 @@ impl Comparison {
             let (ours, theirs) = (self.hookwell.delivered(), self.plain.delivered());
             let can_be_paced = self.case.webhooks == 1 && self.case.retries != Retries::Exact;
             let is_steady = self.has_room() || (self.case.when == When::Always && can_be_paced);
-            let luck = 3 + theirs / if is_steady { 10 } else { 4 };
+            // Under a window no attempt is made again, so a backlog's few rounds can all meet bad moments.
+            let has_few_rounds =
+                self.case.retries == Retries::Window && matches!(self.case.when, When::OnAndOff { .. });
+            let one_in = match (is_steady, has_few_rounds) {
+                (true, _) => 10,
+                (false, false) => 4,
+                (false, true) => 2,
+            };
+            let luck = 3 + theirs / one_in;
             return (!lost.is_empty() && ours + luck < theirs)
                 .then(|| format!("lost: delivered {ours}, not {theirs}"));
         }

@@ -15,6 +15,8 @@ const A_FEW_SECONDS: f64 = 6.0;
 const ROUNDS_TO_FIND_THE_PACE: f64 = 4.0;
 /// A backlog can fill a receiver that the plain sender's traffic did not.
 const SECONDS_TO_FIND_THE_CAPACITY: f64 = 10.0;
+/// What a trial of slowing down adds to the usual few. At one request a second, it takes ten to show that it is futile.
+const SECONDS_OF_A_TRIAL: f64 = 4.0;
 /// This many failures in a row slow a webhook down.
 const STREAK: usize = 3;
 
@@ -49,6 +51,7 @@ impl Comparison {
         let hang = if self.may_look_down() && self.case.how == How::Hang { TIMEOUT_SECONDS } else { 0 };
         A_FEW_SECONDS
             + f64::from(hang)
+            + if self.turns_most_away() { SECONDS_OF_A_TRIAL } else { 0.0 }
             + if self.hookwell.log.was_full { SECONDS_TO_FIND_THE_CAPACITY } else { 0.0 }
             + if must_find_the_pace { ROUNDS_TO_FIND_THE_PACE * answer_time } else { 0.0 }
     }
@@ -72,6 +75,10 @@ impl Comparison {
             && !matches!(self.case.how, How::Status(301 | 400 | 404 | 422 | 500))
     }
 
+    fn turns_most_away(&self) -> bool {
+        self.may_look_down() && matches!(self.case.fails, Fails::Events(0.5..) | Fails::Attempts(0.5..))
+    }
+
     /// Each `Retry-After` of the generated receivers asks for a second.
     fn seconds_paused(&self, during: &Range<f64>) -> f64 {
         let failures = self.hookwell.log.requests.iter().filter(|request| !request.succeeded);
@@ -86,8 +93,7 @@ impl Comparison {
     /// A receiver that fails most events whatever their type cannot be told from one that is down, until a probe
     /// happens on an event that it takes.
     fn seconds_looking_down(&self, during: &Range<f64>) -> f64 {
-        if !(self.may_look_down() && matches!(self.case.fails, Fails::Events(0.5..) | Fails::Attempts(0.5..)))
-        {
+        if !self.turns_most_away() {
             return 0.0;
         }
         let streaks = self.hookwell.log.requests.split_inclusive(|request| request.succeeded);
