@@ -200,3 +200,25 @@ async fn a_long_outage_takes_no_delivery_further_through_its_schedule_than_the_t
         assert!(next < world.clock.now().plus(35 * 60).timestamp(), "{delivery}");
     }
 }
+
+/// It looks down to every first attempt, so only a probe that is a retry can show that it is not.
+#[tokio::test(start_paused = true)]
+async fn a_receiver_that_takes_only_a_third_attempt_is_found_to_be_up_behind_a_long_backlog() {
+    let (world, receiver, _) = one_webhook(502, json!({"retry_schedule": [5, 1_000, 30]})).await;
+    let mut looks = std::collections::HashMap::<u64, u32>::new();
+    receiver.script(move |request| {
+        let number = request.json()["data"]["n"].as_u64().unwrap();
+        let earlier = *looks.entry(number).and_modify(|count| *count += 1).or_default();
+        (earlier >= 2).then(|| StatusCode::OK.into_response())
+    });
+    for first in (0..400).step_by(10) {
+        publish_numbered(&world, first..first + 10, json!({})).await;
+        world.run_for(2).await;
+    }
+    let succeeded = async || world.api.list("/v1/deliveries?status=success").await.len();
+    // A plain sender has its first success after 1,005 s.
+    world.run_for(1_000).await;
+    assert!(succeeded().await > 0);
+    world.run_for(1_200).await;
+    assert_eq!(succeeded().await, 400);
+}

@@ -25,6 +25,7 @@ pub enum End<'a> {
     Oldest,
     NewestFirstAttempts,
     Retries,
+    NewestRetries,
     Extras,
     /// From the entry with this [`entry_name`] on.
     From(&'a str),
@@ -122,10 +123,10 @@ impl BacklogStore<'_> {
         let lanes = match end {
             End::Oldest | End::From(_) => keys::READY,
             End::NewestFirstAttempts => keys::FIRST_LANE,
-            End::Retries => keys::RETRY_LANE,
+            End::Retries | End::NewestRetries => keys::RETRY_LANE,
             End::Extras => keys::EXTRA_LANE,
         };
-        let descending = matches!(end, End::NewestFirstAttempts);
+        let descending = matches!(end, End::NewestFirstAttempts | End::NewestRetries);
         let mut query = Query { descending, ..self.starting_with(lanes, limit) };
         if let (End::From(name), Some((low, _))) = (end, &mut query.between) {
             *low = name.into();

@@ -26,7 +26,7 @@ const SECONDS_TO_HOLD: i64 = 1;
 pub(super) const PROBE_GAP: i64 = 4;
 /// They thin out after ten minutes, to one for each this many seconds that the hold has lasted.
 const AGE_FOR_EACH_SECOND_OF_GAP: i64 = 150;
-const LONGEST_PROBE_GAP: i64 = 60;
+pub(super) const LONGEST_PROBE_GAP: i64 = 60;
 /// A probe that times out may be adding to a queue. Those thin out within a minute, to about one open at a time.
 const AGE_FOR_EACH_SECOND_AFTER_TIMEOUTS: i64 = 4;
 const GAP_AFTER_TIMEOUTS: i64 = 15;

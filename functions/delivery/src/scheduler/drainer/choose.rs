@@ -45,11 +45,9 @@ impl Drainer<'_> {
         }
         let (mut startable, open) = (self.entries.startable(), self.open());
         if let Some(receiver) = self.webhook.as_ref().map(PacedWebhook::receiver).filter(|it| it.is_held()) {
-            startable.sort_by_key(|entry| {
-                (
-                    !entry.task.trigger.is_interactive(),
-                    receiver.probe_rank(entry.event_type, entry.task.step > 0),
-                )
+            let now = self.service.clock.now();
+            startable.sort_by_key(|BacklogEntry { task, event_type, .. }| {
+                (!task.trigger.is_interactive(), receiver.probe_rank(*event_type, task.step, task.due, now))
             });
         }
         let (mut choice, mut locks, mut known) = (Choice::default(), HashSet::new(), HashMap::new());

@@ -81,8 +81,11 @@ impl Drainer<'_> {
         let middle =
             self.backlog.store.ready(cursor.as_deref().map_or(End::Oldest, End::From), SAMPLE).await?;
         self.lease.state.probe_cursor = middle.get(SAMPLE - 1).map(entry_name);
-        let heads = self.heads_of_lanes().await?;
-        self.entries.add_waiting([middle, heads].concat());
+        let (heads, newest_retries) = tokio::try_join!(
+            self.heads_of_lanes(),
+            self.backlog.store.ready(End::NewestRetries, SMALLEST_PAGE)
+        )?;
+        self.entries.add_waiting([middle, heads, newest_retries].concat());
         (self.page.extent, self.page.sampled_at) = (Extent::Sampled, Some(Instant::now()));
         Ok(())
     }

@@ -1,6 +1,6 @@
 //! All that is known about a receiver. Every instance reads it with the webhook, and adds what it has seen.
 
-use std::time::Duration;
+use std::{cmp::Reverse, time::Duration};
 
 use serde::{Deserialize, Serialize};
 
@@ -9,7 +9,7 @@ use super::{
     fading::Fading,
     failing_types::FailingTypes,
     fingerprint,
-    outage::{Outage, Streak},
+    outage::{LONGEST_PROBE_GAP, Outage, Streak},
     window::Window,
 };
 use crate::rules::{
@@ -323,12 +323,17 @@ impl ReceiverState {
         }
     }
 
-    /// Ranks a waiting delivery as the next probe. The lowest goes: the type that was tried longest ago.
-    pub fn probe_rank(&self, event_type: u32, is_retry: bool) -> impl Ord + use<> {
-        let streak = self.streak();
+    /// Ranks a waiting attempt as the next probe. The lowest goes: the type that was tried longest ago.
+    ///
+    /// Among retries, one that has just come due keeps to its schedule, the furthest along first. Taken oldest first,
+    /// none would get to the attempt that the receiver takes until the whole backlog had had the one before.
+    pub fn probe_rank(&self, event_type: u32, step: u32, due: Time, now: Time) -> impl Ord + use<> {
+        let (streak, is_retry) = (self.streak(), step > 0);
         let tried = streak.and_then(|streak| streak.types.iter().position(|known| *known == event_type));
         let probes = streak.and_then(|streak| streak.hold).map_or(0, |hold| hold.probes);
-        (tried.is_some(), is_retry != (probes % PROBES_FOR_EACH_RETRY == PROBES_FOR_EACH_RETRY - 1), tried)
+        let wants_retry = probes % PROBES_FOR_EACH_RETRY == PROBES_FOR_EACH_RETRY - 1;
+        let is_fresh = now <= due.plus(i64::from(PROBES_FOR_EACH_RETRY) * LONGEST_PROBE_GAP);
+        (tried.is_some(), is_retry != wants_retry, tried, Reverse(if is_fresh { step } else { 0 }))
     }
 
     /// Whether other instances would act differently on `self` than on `stored`.

@@ -63,8 +63,15 @@ fn probes_thin_out_from_four_seconds_to_a_minute_and_an_untried_type_waits_a_sec
         state.start_probe(tried, second(at));
         let start = |event_type| state.earliest_start(Priority::Normal, event_type, second(0));
         assert_eq!((start(tried), start(untried)), (second(at + gap), second(at + 1)));
-        assert!(state.probe_rank(untried, true) < state.probe_rank(tried, false));
+        let rank = |event_type, step| state.probe_rank(event_type, step, second(at), second(at));
+        assert!(rank(untried, 1) < rank(tried, 0));
     }
+}
+
+#[test]
+fn a_retry_that_has_just_come_due_is_probed_before_older_ones_the_furthest_along_first() {
+    let rank = |step, due| held().probe_rank(fingerprint("a"), step, second(due), second(HOUR));
+    assert!(rank(2, HOUR - 60) < rank(1, HOUR) && rank(1, HOUR) < rank(3, 0));
 }
 
 #[test]
