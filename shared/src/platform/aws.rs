@@ -84,7 +84,7 @@ macro_rules! client {
 }
 
 impl Aws {
-    /// Reads the variables that Lambda sets, and `AWS_ENDPOINT_URL`.
+    /// Reads the variables that Lambda sets, `AWS_ENDPOINT_URL` and `AWS_CA_BUNDLE`.
     pub fn from_env() -> Result<Self> {
         Self::from_variables("AWS", required("AWS_REGION")?)
     }
@@ -94,11 +94,12 @@ impl Aws {
     pub fn from_variables(prefix: &str, region: String) -> Result<Self> {
         let name = |name| format!("{prefix}_{name}");
         let (id, secret) = (required(&name("ACCESS_KEY_ID"))?, required(&name("SECRET_ACCESS_KEY"))?);
+        let extra_ca = settings::optional_file(&name("CA_BUNDLE"))?;
         Ok(Self {
             region,
             credentials: Credentials::new(id, secret, optional(&name("SESSION_TOKEN")), None, "environment"),
             endpoint: optional(&name("ENDPOINT_URL")),
-            connector: SharedHttpConnector::new(Reqwest::new()?),
+            connector: SharedHttpConnector::new(Reqwest::new(extra_ca.as_deref())?),
             is_in_process: false,
         })
     }
@@ -117,7 +118,7 @@ impl Aws {
     /// For an emulator that listens at `endpoint`.
     #[doc(hidden)]
     pub fn at(endpoint: String) -> Result<Self> {
-        Ok(Self { endpoint: Some(endpoint), ..Self::emulated(Reqwest::new()?) })
+        Ok(Self { endpoint: Some(endpoint), ..Self::emulated(Reqwest::new(None)?) })
     }
 
     /// The store in the table called `name`.
@@ -185,8 +186,9 @@ impl Aws {
 struct Reqwest(reqwest::Client);
 
 impl Reqwest {
-    fn new() -> Result<Self> {
-        tls::build(tls::client_builder(None)?.no_proxy().pool_idle_timeout(Duration::from_secs(30))).map(Self)
+    fn new(extra_ca: Option<&str>) -> Result<Self> {
+        tls::build(tls::client_builder(extra_ca)?.no_proxy().pool_idle_timeout(Duration::from_secs(30)))
+            .map(Self)
     }
 }
 

@@ -18,6 +18,15 @@ pub fn required(name: &str) -> Result<String> {
     optional(name).ok_or_else(|| Error::Internal(format!("the environment variable {name} is not set")))
 }
 
+/// The text of the file that a variable names, if it is set.
+pub(crate) fn optional_file(name: &str) -> Result<Option<String>> {
+    let read = |path: String| {
+        std::fs::read_to_string(&path)
+            .map_err(|error| Error::Internal(format!("{name}: {path} cannot be read: {error}")))
+    };
+    optional(name).map(read).transpose()
+}
+
 /// A variable that holds a span such as `14d`, in seconds.
 pub fn span(name: &str) -> Result<i64> {
     time::parse_span(&required(name)?).map_err(|problem| Error::Internal(format!("{name}: {problem}")))
