@@ -1,67 +1,7 @@
-use std::sync::Arc;
-
-use rcgen::{BasicConstraints, CertificateParams, CertifiedIssuer, DnType, IsCa, KeyPair};
-use rustls::{RootCertStore, ServerConfig, pki_types::PrivatePkcs8KeyDer, server::WebPkiClientVerifier};
-use tokio::net::{TcpListener, TcpStream};
+use hookwell_tests::tls_front::{Authority, authority, tls_front, tls_front_for};
+use rcgen::{BasicConstraints, CertificateParams, IsCa, KeyPair};
 
 use crate::support::*;
-
-type Authority = CertifiedIssuer<'static, KeyPair>;
-
-fn authority() -> Authority {
-    let mut params = CertificateParams::default();
-    params.is_ca = IsCa::Ca(BasicConstraints::Unconstrained);
-    params.distinguished_name.push(DnType::CommonName, "Test CA");
-    CertifiedIssuer::self_signed(params, KeyPair::generate().unwrap()).unwrap()
-}
-
-/// Ends TLS in front of `receiver`, and gives the port.
-async fn tls_front(receiver: &Receiver, params: CertificateParams, issuer: Option<&Authority>) -> u16 {
-    tls_front_for(receiver, params, issuer, None).await
-}
-
-/// Likewise, and only for clients with a certificate from `clients`, if that is given.
-async fn tls_front_for(
-    receiver: &Receiver,
-    params: CertificateParams,
-    issuer: Option<&Authority>,
-    clients: Option<&Authority>,
-) -> u16 {
-    let verifier = clients.map_or_else(WebPkiClientVerifier::no_client_auth, |ca| {
-        let mut roots = RootCertStore::empty();
-        roots.add(ca.der().clone()).unwrap();
-        WebPkiClientVerifier::builder_with_provider(roots.into(), hookwell_shared::tls::provider())
-            .build()
-            .unwrap()
-    });
-    let key = KeyPair::generate().unwrap();
-    let certificate =
-        issuer.map_or_else(|| params.self_signed(&key), |issuer| params.signed_by(&key, issuer)).unwrap();
-    let config = ServerConfig::builder_with_provider(hookwell_shared::tls::provider())
-        .with_safe_default_protocol_versions()
-        .unwrap();
-    let config = config.with_client_cert_verifier(verifier).with_single_cert(
-        vec![certificate.der().clone()],
-        PrivatePkcs8KeyDer::from(key.serialize_der()).into(),
-    );
-    let acceptor = tokio_rustls::TlsAcceptor::from(Arc::new(config.unwrap()));
-    let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
-    let (port, behind) = (listener.local_addr().unwrap().port(), receiver.port);
-    tokio::spawn(async move {
-        while let Ok((socket, _)) = listener.accept().await {
-            let accept = acceptor.accept(socket);
-            tokio::spawn(async move {
-                let mut secure = accept.await?;
-                tokio::io::copy_bidirectional(
-                    &mut secure,
-                    &mut TcpStream::connect(("127.0.0.1", behind)).await?,
-                )
-                .await
-            });
-        }
-    });
-    port
-}
 
 #[tokio::test]
 async fn a_trusted_certificate_is_delivered_to_and_each_bad_one_is_named() {
@@ -76,12 +16,12 @@ async fn a_trusted_certificate_is_delivered_to_and_each_bad_one_is_named() {
     let add = async |port: u16| {
         world.api.add_webhook(json!({"url": format!("https://hooks.test:{port}/in")})).await
     };
-    let trusted = add(tls_front(&receiver, named("hooks.test"), Some(&ca)).await).await;
+    let trusted = add(tls_front(receiver.port, named("hooks.test"), Some(&ca)).await).await;
     let bad = [
-        (add(tls_front(&receiver, expired, Some(&ca)).await).await, "has expired"),
-        (add(tls_front(&receiver, named("hooks.test"), None).await).await, "self-signed"),
-        (add(tls_front(&receiver, own_ca, None).await).await, "self-signed"),
-        (add(tls_front(&receiver, named("other.test"), Some(&ca)).await).await, "another host name"),
+        (add(tls_front(receiver.port, expired, Some(&ca)).await).await, "has expired"),
+        (add(tls_front(receiver.port, named("hooks.test"), None).await).await, "self-signed"),
+        (add(tls_front(receiver.port, own_ca, None).await).await, "self-signed"),
+        (add(tls_front(receiver.port, named("other.test"), Some(&ca)).await).await, "another host name"),
         (add(receiver.port).await, "speaks TLS"),
     ];
     world.api.publish_any().await;
@@ -104,7 +44,8 @@ fn client(ca: &Authority, year: i32) -> (String, String) {
 async fn a_certificate_and_a_ca_serve_their_own_webhook_alone() {
     let (ca, receiver, world) = (authority(), Receiver::answering(200).await, World::new().await);
     let name = CertificateParams::new(["127.0.0.1".into()]).unwrap();
-    let url = format!("https://127.0.0.1:{}/", tls_front_for(&receiver, name, Some(&ca), Some(&ca)).await);
+    let url =
+        format!("https://127.0.0.1:{}/", tls_front_for(receiver.port, name, Some(&ca), Some(&ca)).await);
     let (certificate, key) = client(&ca, 2099);
     // One file for everything, with the chain first, as Windows would save it.
     let bundle = format!("Bag Attributes\n{}{key}{certificate}", ca.pem()).replace('\n', "\r\n");

@@ -9,6 +9,7 @@ pub mod process;
 pub mod raw_receiver;
 pub mod receiver;
 pub mod simulation;
+pub mod tls_front;
 pub mod world;
 
 /// A client that follows no redirect and uses no proxy.

@@ -31,9 +31,6 @@ struct Case {
 }
 
 pub async fn report(folder: &Path) {
-    if !folder.exists() {
-        return println!("skipped: run `sam build` for this machine's architecture first");
-    }
     let small = Case {
         megabytes: 256,
         webhooks: 1,
@@ -58,17 +55,16 @@ async fn measure(binary: &Path, case: Case) -> String {
     let (world, receiver) =
         (World::on(Clock::default(), Setup::default()).await, Receiver::answering(200).await);
     receiver.delay(move || Box::pin(sleep(Duration::from_millis(case.answer_ms))));
-    let mut webhooks = Vec::new();
+    let mut host = Host::start(world.backends.clone()).await;
+    let (url, mut webhooks) = (host.secure(&receiver).await, Vec::new());
     for _ in 0..case.webhooks {
-        let settings =
-            json!({"url": receiver.url, "rate_limit": 10_000, "timeout_seconds": case.timeout_seconds});
+        let settings = json!({"url": url, "rate_limit": 10_000, "timeout_seconds": case.timeout_seconds});
         webhooks.push(world.api.add_webhook(settings).await);
     }
     let wake_ups = fill_backlogs(&world, case).await;
     receiver.take();
 
-    let (mut host, mut command) =
-        (Host::start(world.backends.clone()).await, Command::new("/usr/bin/prlimit"));
+    let mut command = Command::new("/usr/bin/prlimit");
     command.arg(format!("--data={}", case.megabytes << 20)).arg("--nofile=1024").arg(binary);
     let (child, poll) = host.launch(command).await;
     let (id, percent) = (child.id().unwrap(), 100 * case.megabytes / MB_FOR_A_CORE);

@@ -15,7 +15,7 @@ use tokio::time::{Instant, sleep, sleep_until};
 use crate::{
     load::{flood, percentile},
     receivers::{Imperfect, Model},
-    target::Target,
+    target::{Customer, Target},
 };
 
 const INSTANCES: usize = 50;
@@ -24,9 +24,10 @@ const LONGEST_RUN: Duration = Duration::from_secs(240);
 const STAGGER: Duration = Duration::from_secs(8);
 
 #[derive(Clone, Copy)]
-pub enum Host {
+pub enum Host<'a> {
     Serve,
     LambdaLike,
+    Svix(&'a Target),
 }
 
 struct Case {
@@ -74,13 +75,15 @@ fn cases() -> Vec<Case> {
     ]
 }
 
-/// The cases run side by side, each with a host of its own.
-pub async fn report(host: Host) {
+/// The cases run side by side, each with a host of its own, or with an application of its own in Svix.
+pub async fn report(host: Host<'_>) {
     let run = async |(index, case): (u32, Case)| {
         sleep(index * STAGGER).await;
         let line = match host {
-            Host::Serve => measure(&Target::hookwell().await.api, &case).await,
+            Host::Serve => on_hookwell(&Target::hookwell().await.api, &case).await,
             Host::LambdaLike => on_lambda_like_host(&case).await,
+            Host::Svix(_) if case.settings != json!({}) => return,
+            Host::Svix(svix) => on_svix(svix, &case).await,
         };
         println!("{}: {line}", case.name);
     };
@@ -99,22 +102,37 @@ async fn on_lambda_like_host(case: &Case) -> String {
             tokio::select! { () = host.run() => {}, _ = stopped => {} }
         });
     });
-    let line = measure(&Api::new(&api.await.unwrap()), case).await;
+    let line = on_hookwell(&Api::new(&api.await.unwrap()), case).await;
     drop(stop);
     line
 }
 
-async fn measure(api: &Api, case: &Case) -> String {
+async fn on_hookwell(api: &Api, case: &Case) -> String {
     let receiver = Imperfect::start(case.model).await;
     let mut settings = case.settings.clone();
     settings["url"] = receiver.url.clone().into();
     let id = api.add_webhook(settings).await;
+    let pending = format!("/v1/deliveries?limit=250&status=pending&webhook_id={id}");
+    let may_retry = async || !api.list(&pending).await.is_empty();
+    measure(&Customer::of_hookwell(api.clone()), &receiver, case, may_retry).await
+}
 
+async fn on_svix(svix: &Target, case: &Case) -> String {
+    let receiver = Imperfect::start(case.model).await;
+    measure(&svix.customer(&receiver.url, 1).await, &receiver, case, async || true).await
+}
+
+async fn measure(
+    customer: &Customer,
+    receiver: &Imperfect,
+    case: &Case,
+    may_retry: impl AsyncFn() -> bool,
+) -> String {
     let start = Instant::now();
     let published = Mutex::new(vec![start; case.events]);
     let publish = async |number: usize| {
         published.lock().unwrap()[number] = Instant::now();
-        api.publish(json!({"type": case.model.event_type(number), "data": {"n": number}})).await;
+        customer.publish_data(case.model.event_type(number), "", &json!({"n": number}).to_string()).await;
     };
     match case.per_second {
         None => flood(case.events, publish).await,
@@ -135,14 +153,10 @@ async fn measure(api: &Api, case: &Case) -> String {
         sleep(Duration::from_millis(200)).await;
     }
     // An event whose request timed out is handled again when its retry comes.
-    let pending = format!("/v1/deliveries?limit=250&status=pending&webhook_id={id}");
-    while matches!(case.model, Model::Workers { .. })
-        && start.elapsed() < LONGEST_RUN
-        && !api.list(&pending).await.is_empty()
-    {
+    while matches!(case.model, Model::Workers { .. }) && start.elapsed() < LONGEST_RUN && may_retry().await {
         sleep(Duration::from_secs(2)).await;
     }
-    summarise(&receiver, &wanted, &published.into_inner().unwrap())
+    summarise(receiver, &wanted, &published.into_inner().unwrap())
 }
 
 fn summarise(receiver: &Imperfect, wanted: &[usize], published: &[Instant]) -> String {

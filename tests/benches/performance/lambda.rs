@@ -8,15 +8,16 @@ use hookwell_tests::{
     receiver::Receiver,
     world::{Setup, World},
 };
-use serde_json::{Value, json};
+use serde_json::json;
 use tokio::{process::Command, time::Instant};
 
-use crate::{load::percentile, runtime_api::Host, target::proc_mib};
+use crate::{
+    load::percentile,
+    runtime_api::{Host, gateway_post},
+    target::proc_mib,
+};
 
 pub async fn report(folder: &Path) {
-    if !folder.exists() {
-        return println!("skipped: run `sam build` for this machine's architecture first");
-    }
     let (world, receiver) = (World::new().await, Receiver::answering(200).await);
     world.api.add_webhook(json!({"url": receiver.url})).await;
     let largest = json!({"type": "a.b", "data": {"text": "x".repeat(350 * 1024 - 40)}}).to_string();
@@ -32,7 +33,12 @@ pub async fn report(folder: &Path) {
         }
         let (child, poll) = host.launch(Command::new(&binary)).await;
         let _idle = match name {
-            "Api" => host.invoke(poll, publish_event(&largest)).await,
+            "Api" => {
+                let poll = host.invoke(poll, gateway_post("/v1/events", ADMIN_KEY, &largest)).await;
+                // Its delivery would make the delivery function's batch an eleventh.
+                assert_eq!(world.queue.receive().unwrap().len(), 1);
+                poll
+            }
             "Delivery" => {
                 for _ in 0..10 {
                     world.send_to_ingest(&largest).await;
@@ -84,12 +90,4 @@ async fn fan_out(folder: &Path) {
     println!(
         "ten events to 1,000 webhooks each: {seconds:.1} s, peak {peak:.0} MiB resident, {descriptors} descriptors"
     );
-}
-
-fn publish_event(body: &str) -> Value {
-    let mut event: Value =
-        serde_json::from_str(include_str!("../../../events/api-create-webhook.json")).unwrap();
-    (event["rawPath"], event["body"]) = ("/v1/events".into(), body.into());
-    event["headers"]["authorization"] = format!("Bearer {ADMIN_KEY}").into();
-    event
 }

@@ -8,6 +8,7 @@ mod imperfect;
 mod lambda;
 mod load;
 mod price;
+mod processor;
 mod receivers;
 mod runtime_api;
 mod speed;
@@ -25,10 +26,12 @@ enum Scenario {
     Cost,
     Lambda,
     Function,
+    Processor,
     Growth,
     Backlog,
     Receivers,
     ReceiversOnLambda,
+    ReceiversOnSvix,
     Waiting,
     Filters,
     Console,
@@ -52,6 +55,9 @@ struct Options {
     /// Where `sam build` put the functions, built for this machine
     #[arg(long, default_value = concat!(env!("CARGO_MANIFEST_DIR"), "/../.aws-sam/build"))]
     lambda_dir: PathBuf,
+    /// Other functions in the same layout, such as the last release's, to measure in the same run
+    #[arg(long)]
+    baseline_lambda_dir: Option<PathBuf>,
     /// Passed by cargo
     #[arg(long, hide = true)]
     bench: bool,
@@ -69,12 +75,20 @@ async fn main() {
             Scenario::Latency => speed::latency(&options).await,
             Scenario::Isolation => speed::isolation().await,
             Scenario::Cost => price::report().await,
+            Scenario::Lambda | Scenario::Function | Scenario::Processor if !options.lambda_dir.exists() => {
+                println!("skipped: run `sam build` for this machine's architecture first");
+            }
             Scenario::Lambda => lambda::report(&options.lambda_dir).await,
             Scenario::Function => function::report(&options.lambda_dir).await,
+            Scenario::Processor => processor::report(&options).await,
             Scenario::Growth => growth::growth().await,
             Scenario::Backlog => growth::backlog().await,
             Scenario::Receivers => imperfect::report(imperfect::Host::Serve).await,
             Scenario::ReceiversOnLambda => imperfect::report(imperfect::Host::LambdaLike).await,
+            Scenario::ReceiversOnSvix => match target::Target::svix(&options) {
+                Some(svix) => imperfect::report(imperfect::Host::Svix(&svix)).await,
+                None => println!("skipped: give --svix-url"),
+            },
             Scenario::Filters => filters::report().await,
             Scenario::Console => console::report().await,
             Scenario::Waiting => price::waiting().await,

@@ -105,7 +105,9 @@ impl Imperfect {
         let state = Arc::new(State { model, log: log.clone(), workers: Semaphore::new(workers), up_at });
         let url = format!("http://{}/in", listener.local_addr().unwrap());
         let receive = move |body: String| async move {
-            let number = serde_json::from_str::<Value>(&body).unwrap()["data"]["n"].as_u64().unwrap();
+            let body: Value = serde_json::from_str(&body).unwrap();
+            // Svix sends the payload without an envelope.
+            let number = body.get("data").unwrap_or(&body)["n"].as_u64().unwrap();
             tokio::spawn(async move { state.receive(number as usize).await }).await.unwrap()
         };
         tokio::spawn(axum::serve(listener, Router::new().fallback(receive)).into_future());

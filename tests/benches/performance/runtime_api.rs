@@ -8,14 +8,19 @@ use axum::{
     http::{HeaderMap, StatusCode},
     response::{IntoResponse, Response},
     routing::{get, post},
+    serve::ListenerExt,
 };
 use hookwell::local::TABLE;
 use hookwell_shared::queue::{Outgoing, Queue};
 use hookwell_tests::{
     api::{ADMIN_KEY, text},
+    receiver::Receiver,
+    tls_front::{Authority, authority, tls_front},
     world::{Backends, ENCRYPTION_KEY, INGEST_ARN},
 };
+use rcgen::CertificateParams;
 use serde_json::{Value, json};
+use tempfile::NamedTempFile;
 use tokio::{
     net::TcpListener,
     process::{Child, Command},
@@ -26,9 +31,12 @@ use tokio::{
 /// A poll of the Runtime API, waiting for its event.
 pub type Poll = oneshot::Sender<String>;
 
-/// Lambda's Runtime API, DynamoDB, SQS and Secrets Manager on one loopback port.
+/// Lambda's Runtime API, and DynamoDB, SQS and Secrets Manager behind TLS, all on loopback.
 pub struct Host {
     address: String,
+    aws_url: String,
+    authority: Authority,
+    ca_file: NamedTempFile,
     polls: mpsc::UnboundedReceiver<Poll>,
 }
 
@@ -51,18 +59,29 @@ impl Host {
             .route("/", post(aws))
             .with_state(Arc::new(backends));
         let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
-        let address = listener.local_addr().unwrap().to_string();
+        let address = listener.local_addr().unwrap();
+        let listener = listener.tap_io(|connection| connection.set_nodelay(true).unwrap());
         tokio::spawn(axum::serve(listener, router).into_future());
-        Self { address, polls }
+        let (authority, ca_file) = (authority(), NamedTempFile::new().unwrap());
+        std::fs::write(&ca_file, authority.pem()).unwrap();
+        let aws_url = https_url(address.port(), &authority).await;
+        Self { address: address.to_string(), aws_url, authority, ca_file, polls }
+    }
+
+    /// An HTTPS URL for `receiver`, whose certificate the functions trust.
+    pub async fn secure(&self, receiver: &Receiver) -> String {
+        https_url(receiver.port, &self.authority).await
     }
 
     pub async fn launch(&mut self, mut command: Command) -> (Child, Poll) {
-        let endpoint = format!("http://{}", self.address);
         let environment = [
             ("AWS_ACCESS_KEY_ID", "dummy"),
             ("AWS_SECRET_ACCESS_KEY", "dummy"),
+            // A role's token is about this long, and each request signs it.
+            ("AWS_SESSION_TOKEN", &"dummy".repeat(200)),
+            ("AWS_CA_BUNDLE", self.ca_file.path().to_str().unwrap()),
             ("AWS_EC2_METADATA_DISABLED", "true"),
-            ("AWS_ENDPOINT_URL", &endpoint),
+            ("AWS_ENDPOINT_URL", &self.aws_url),
             ("AWS_REGION", "us-east-1"),
             ("AWS_LAMBDA_RUNTIME_API", &self.address),
             ("AWS_LAMBDA_FUNCTION_NAME", "bench"),
@@ -70,8 +89,9 @@ impl Host {
             ("AWS_LAMBDA_FUNCTION_VERSION", "1"),
             ("HOOKWELL_ADMIN_KEY_ARN", ADMIN_KEY),
             ("HOOKWELL_ENCRYPTION_KEY_ARN", ENCRYPTION_KEY),
+            ("HOOKWELL_EXTRA_CA_ARN", &self.authority.pem()),
             ("HOOKWELL_ALLOWED_NETWORKS", "127.0.0.0/8"),
-            ("HOOKWELL_DELIVERY_QUEUE_URL", &endpoint),
+            ("HOOKWELL_DELIVERY_QUEUE_URL", &self.aws_url),
             ("HOOKWELL_INGEST_QUEUE_ARN", INGEST_ARN),
             ("HOOKWELL_PRUNE_GRACE", "0s"),
             ("HOOKWELL_RETENTION", "14d"),
@@ -92,6 +112,20 @@ impl Host {
     }
 }
 
+/// API Gateway's event for a POST.
+pub fn gateway_post(path: &str, key: &str, body: &str) -> Value {
+    let mut event: Value =
+        serde_json::from_str(include_str!("../../../events/api-create-webhook.json")).unwrap();
+    (event["rawPath"], event["body"]) = (path.into(), body.into());
+    event["headers"]["authorization"] = format!("Bearer {key}").into();
+    event
+}
+
+async fn https_url(behind: u16, authority: &Authority) -> String {
+    let loopback = CertificateParams::new(["127.0.0.1".into()]).unwrap();
+    format!("https://127.0.0.1:{}", tls_front(behind, loopback, Some(authority)).await)
+}
+
 /// A secret's value here is its own id.
 async fn aws(State(backends): State<Arc<Backends>>, headers: HeaderMap, body: String) -> Response {
     let request = || serde_json::from_str::<Value>(&body).unwrap();
@@ -101,13 +135,10 @@ async fn aws(State(backends): State<Arc<Backends>>, headers: HeaderMap, body: St
             let entries = request()["Entries"].as_array().unwrap().clone();
             let message = |entry: &Value| Outgoing {
                 body: text(&entry["MessageBody"]),
-                delay_seconds: 0,
+                delay_seconds: entry["DelaySeconds"].as_i64().unwrap_or(0),
                 group: text(&entry["MessageGroupId"]),
             };
-            // The API's event would make the delivery function's batch an eleventh.
-            if entries.len() > 1 {
-                backends.queue.send_batch(&entries.iter().map(message).collect::<Vec<_>>()).await.unwrap();
-            }
+            backends.queue.send_batch(&entries.iter().map(message).collect::<Vec<_>>()).await.unwrap();
             let sent: Vec<_> = entries
                 .iter()
                 .map(|entry| json!({"Id": entry["Id"], "MessageId": "1", "MD5OfMessageBody": ""}))

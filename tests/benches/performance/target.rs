@@ -43,18 +43,20 @@ impl Target {
         }
     }
 
+    pub fn svix(options: &Options) -> Option<Self> {
+        let url = options.svix_url.as_ref()?;
+        assert!(matches!(url.host_str(), Some("127.0.0.1" | "localhost")), "load goes only to loopback");
+        let api = Api::new(url.as_str().trim_end_matches('/')).with_key(options.svix_token.as_deref());
+        Some(Self { name: "Svix", api, pids: options.svix_pids.clone(), own: None })
+    }
+
     /// Hookwell, and the baseline and Svix if there are any.
     pub async fn all(options: &Options) -> Vec<Self> {
-        let svix = options.svix_url.as_ref().map(|url| {
-            assert!(matches!(url.host_str(), Some("127.0.0.1" | "localhost")), "load goes only to loopback");
-            let api = Api::new(url.as_str().trim_end_matches('/')).with_key(options.svix_token.as_deref());
-            Self { name: "Svix", api, pids: options.svix_pids.clone(), own: None }
-        });
         let mut targets = vec![Self::hookwell().await];
         if let Some(binary) = &options.baseline {
             targets.push(Self::serve("Baseline", binary.to_str().unwrap()).await);
         }
-        targets.into_iter().chain(svix).collect()
+        targets.into_iter().chain(Self::svix(options)).collect()
     }
 
     /// A new customer with `count` webhooks for `url`.
@@ -89,18 +91,16 @@ impl Target {
         pids.map(|pid| proc_mib(pid, "smaps_rollup", "Pss:")).sum()
     }
 
-    /// User and system time so far, in Linux's ticks of 10 ms.
     pub fn cpu_ms(&self) -> f64 {
-        let stat = fs::read_to_string(format!("/proc/{}/stat", self.pids[0])).unwrap();
-        stat.rsplit(')')
-            .next()
-            .unwrap()
-            .split_whitespace()
-            .skip(11)
-            .take(2)
-            .map(|ticks| ticks.parse::<f64>().unwrap() * 10.0)
-            .sum()
+        cpu_ms(self.pids[0])
     }
+}
+
+/// A process's user and system time so far, which Linux counts in ticks of 10 ms.
+pub fn cpu_ms(pid: u32) -> f64 {
+    let stat = fs::read_to_string(format!("/proc/{pid}/stat")).unwrap();
+    let fields = stat.rsplit(')').next().unwrap().split_whitespace();
+    fields.skip(11).take(2).map(|ticks| ticks.parse::<f64>().unwrap() * 10.0).sum()
 }
 
 pub fn proc_mib(pid: u32, file: &str, field: &str) -> f64 {
@@ -112,12 +112,22 @@ pub fn proc_mib(pid: u32, file: &str, field: &str) -> f64 {
 }
 
 impl Customer {
+    pub fn of_hookwell(api: Api) -> Self {
+        Self { api, svix_app: None }
+    }
+
     /// Publishes a 1 KB payload that carries the time of this call. `fields` go into Hookwell's event.
     pub async fn publish(&self, fields: &str) {
         let data = format!(r#"{{"sent":{},"text":"{}"}}"#, crate::load::micros(), "x".repeat(990));
+        self.publish_data("bench.event", fields, &data).await;
+    }
+
+    pub async fn publish_data(&self, event_type: &str, fields: &str, data: &str) {
         let (path, body) = match &self.svix_app {
-            Some(app) => (format!("{app}/msg"), format!(r#"{{"eventType":"bench.event","payload":{data}}}"#)),
-            None => ("/v1/events".into(), format!(r#"{{"type":"bench.event",{fields}"data":{data}}}"#)),
+            Some(app) => {
+                (format!("{app}/msg"), format!(r#"{{"eventType":"{event_type}","payload":{data}}}"#))
+            }
+            None => ("/v1/events".into(), format!(r#"{{"type":"{event_type}",{fields}"data":{data}}}"#)),
         };
         let response = self
             .api
