@@ -72,6 +72,7 @@ mod stack;
 mod stored_formats;
 mod strict_publishing;
 mod support;
+mod table_calls;
 mod takeover;
 mod tenants;
 mod terminal;

@@ -13,11 +13,30 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import parse_qsl
 
+from botocore.auth import SigV4Auth
+from botocore.awsrequest import AWSRequest
+from botocore.credentials import Credentials
+
 import gateway
 from loopback import Answer, Request, Server
 
 RUNTIME = "/2018-06-01/runtime/invocation/"
 ACCESS_KEY_ID = "dummy"
+SECRET_ACCESS_KEY = "dummy-secret"
+SESSION_TOKEN = "dummy+session/token=="
+REGION = "us-east-1"
+
+
+def is_signed_by_the_function(request: Request, service: str) -> bool:
+    """The emulator takes any signature, so botocore works it out again from what arrived."""
+    fields = dict(re.findall(r"(\w+)=([^,]+)", request.headers["authorization"]))
+    names = fields["SignedHeaders"].split(";")
+    headers = {name: request.headers[name] for name in names}
+    arrived = AWSRequest("POST", f"http://{headers['host']}{request.path}", headers, request.body)
+    arrived.context["timestamp"] = headers["x-amz-date"]
+    signer = SigV4Auth(Credentials(ACCESS_KEY_ID, SECRET_ACCESS_KEY), service, REGION)
+    signature = signer.signature(signer.string_to_sign(arrived, signer.canonical_request(arrived)), arrived)
+    return bool(signature == fields["Signature"] and headers["x-amz-security-token"] == SESSION_TOKEN)
 
 
 @dataclass
@@ -55,10 +74,11 @@ class Function:
         self._server = Server(self._answer)
         environment = variables | {
             "AWS_ACCESS_KEY_ID": ACCESS_KEY_ID,
-            "AWS_SECRET_ACCESS_KEY": "dummy",
+            "AWS_SECRET_ACCESS_KEY": SECRET_ACCESS_KEY,
+            "AWS_SESSION_TOKEN": SESSION_TOKEN,
             "AWS_EC2_METADATA_DISABLED": "true",
             "AWS_ENDPOINT_URL": self._server.url,
-            "AWS_REGION": "us-east-1",
+            "AWS_REGION": REGION,
             "AWS_LAMBDA_RUNTIME_API": self._server.address,
             "AWS_LAMBDA_FUNCTION_NAME": binary.name,
             "AWS_LAMBDA_FUNCTION_MEMORY_SIZE": "256",
@@ -101,6 +121,8 @@ class Function:
             self._results.put(request)
             return 202, {}, b""
         call = Call.read(request)
+        if call.is_own and not is_signed_by_the_function(request, call.service):
+            return 400, {}, b'{"__type": "InvalidSignatureException"}'
         self.calls.append(call)
         if answer := self.intercept(call):
             return answer

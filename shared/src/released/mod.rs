@@ -8,6 +8,7 @@ mod breaker;
 mod credentials;
 mod pace;
 mod pace_store;
+mod sdk_store;
 mod service_methods;
 
 #[doc(inline)]

@@ -5,6 +5,7 @@ mod stopwatch;
 
 use std::time::Duration;
 
+use futures_util::future::BoxFuture;
 pub(crate) use hookwell_shared::operations::pipeline::attempt::*;
 use hookwell_shared::{
     Result, Service,
@@ -49,7 +50,9 @@ pub(crate) async fn send(
     body: Body,
 ) -> Result<Sent> {
     let (Sending { job, target, pass, started_at, .. }, format) = (sending, body.format_to_keep());
-    let (answer, duration) = stopwatch::time(Box::pin(post(service, sender, sending, body))).await;
+    // Its type is erased, or a caller's future would nest too deeply for the compiler to find it `Send`.
+    let post: BoxFuture<_> = Box::pin(post(service, sender, sending, body));
+    let (answer, duration) = stopwatch::time(post).await;
     let duration = duration.saturating_sub(pass.map(Pass::waited).unwrap_or_default());
     Ok(Sent::new(service, (job, target), format, (started_at, duration), answer?))
 }

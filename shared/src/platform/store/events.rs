@@ -51,7 +51,7 @@ impl Store {
         };
         let add = Write::update(keys::event(&event.tenant, &event.id), update).only_if(SAME_WRITER);
         self.table
-            .write(add.value(":id", set_of(webhook.id.as_str())).value(":writer", number(event.writer)))
+            .write(add.value(":id", set_of([webhook.id.as_str()])).value(":writer", number(event.writer)))
             .await
     }
 

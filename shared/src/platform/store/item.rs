@@ -4,8 +4,8 @@
 
 use std::collections::HashMap;
 
-use aws_sdk_dynamodb::types::AttributeValue;
-use serde::{Serialize, de::DeserializeOwned};
+use base64::{Engine, prelude::BASE64_STANDARD};
+use serde::{Deserialize, Serialize, de::DeserializeOwned};
 
 use super::{
     DUE_SHARDS,
@@ -23,19 +23,36 @@ const FORMAT_VERSION: i64 = 1;
 
 pub type Attributes = HashMap<String, AttributeValue>;
 
-#[derive(Debug, Clone)]
+/// A value as DynamoDB's JSON has it. One of a type that Hookwell does not store is read as having none.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub struct AttributeValue {
+    #[serde(rename = "S", skip_serializing_if = "Option::is_none")]
+    text: Option<String>,
+    #[serde(rename = "N", skip_serializing_if = "Option::is_none")]
+    number: Option<String>,
+    #[serde(rename = "B", skip_serializing_if = "Option::is_none")]
+    base64: Option<String>,
+    #[serde(rename = "SS", skip_serializing_if = "Option::is_none")]
+    set: Option<Vec<String>>,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Item(pub Attributes);
 
 pub fn text(text: impl Into<String>) -> AttributeValue {
-    AttributeValue::S(text.into())
+    AttributeValue { text: Some(text.into()), ..AttributeValue::default() }
 }
 
-pub fn set_of(text: impl Into<String>) -> AttributeValue {
-    AttributeValue::Ss(vec![text.into()])
+pub fn set_of(members: impl IntoIterator<Item: Into<String>>) -> AttributeValue {
+    AttributeValue { set: Some(members.into_iter().map(Into::into).collect()), ..AttributeValue::default() }
 }
 
 pub fn number(number: impl Into<i64>) -> AttributeValue {
-    AttributeValue::N(number.into().to_string())
+    AttributeValue { number: Some(number.into().to_string()), ..AttributeValue::default() }
+}
+
+pub fn bytes(bytes: &[u8]) -> AttributeValue {
+    AttributeValue { base64: Some(BASE64_STANDARD.encode(bytes)), ..AttributeValue::default() }
 }
 
 pub fn json(record: &impl Serialize) -> AttributeValue {
@@ -87,15 +104,19 @@ impl Item {
     }
 
     pub fn text(&self, name: &str) -> Option<&str> {
-        self.0.get(name)?.as_s().ok().map(String::as_str)
+        self.0.get(name)?.text.as_deref()
     }
 
     pub fn set(&self, name: &str) -> &[String] {
-        self.0.get(name).and_then(|value| value.as_ss().ok()).map_or(&[], Vec::as_slice)
+        self.0.get(name).and_then(|value| value.set.as_deref()).unwrap_or_default()
     }
 
     pub fn number(&self, name: &str) -> Option<i64> {
-        self.0.get(name)?.as_n().ok()?.parse().ok()
+        self.0.get(name)?.number.as_ref()?.parse().ok()
+    }
+
+    pub fn bytes(&self, name: &str) -> Option<Vec<u8>> {
+        BASE64_STANDARD.decode(self.0.get(name)?.base64.as_ref()?).ok()
     }
 
     pub fn record<T: DeserializeOwned>(&self) -> Result<T> {

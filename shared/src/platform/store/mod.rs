@@ -52,8 +52,7 @@ pub struct Store {
 }
 
 impl Store {
-    /// The store in the table called `name`.
-    pub fn new(client: aws_sdk_dynamodb::Client, name: &str) -> Self {
+    pub(crate) fn with_client(client: super::aws::dynamodb::Client, name: &str) -> Self {
         Self { table: table::Table { client, name: name.into() }, takeover: None, entry: None }
     }
 }

@@ -5,8 +5,6 @@
 
 use std::collections::HashSet;
 
-use aws_sdk_dynamodb::{primitives::Blob, types::AttributeValue};
-
 use super::{
     item::{self, Item},
     keys::Key,
@@ -43,15 +41,14 @@ pub(super) fn pack(key: Key, event: &Event) -> Option<Item> {
     }
     let record = Event { to: Vec::new(), skipped: Vec::new(), ordered: Vec::new(), ..event.clone() };
     let item = Item(key.into()).with("v", item::version()).with("packed_doc", item::json(&record));
-    Some(item.with("packed_to", AttributeValue::B(Blob::new(lists))))
+    Some(item.with("packed_to", item::bytes(&lists)))
 }
 
 /// `None` if the item has the usual form.
 pub(super) fn unpack(item: &Item) -> Result<Option<Event>> {
     let Some(mut event) = item.json::<Event>("packed_doc")? else { return Ok(None) };
-    let lists = item.0.get("packed_to").and_then(|lists| lists.as_b().ok());
-    let lists = lists.ok_or_else(|| item.unreadable("it has no webhooks"))?;
-    for entry in lists.as_ref().chunks_exact(ID_BYTES + 1) {
+    let lists = item.bytes("packed_to").ok_or_else(|| item.unreadable("it has no webhooks"))?;
+    for entry in lists.chunks_exact(ID_BYTES + 1) {
         let id = WebhookId::from_hex(&hex::encode(&entry[..ID_BYTES]));
         event.ordered.extend((entry[ID_BYTES] == IN_ORDER).then(|| id.clone()));
         if entry[ID_BYTES] == SKIPPED { &mut event.skipped } else { &mut event.to }.push(id);

@@ -5,12 +5,11 @@
 
 use std::{marker::PhantomData, ops::Deref};
 
-use aws_sdk_dynamodb::types::AttributeValue;
 use serde::{Serialize, de::DeserializeOwned};
 
 use super::{
     Store,
-    item::{self, number},
+    item::{self, AttributeValue, number},
     keys::{self, Key},
     table::{PRESENT, Table, Write},
 };
@@ -115,5 +114,5 @@ impl<M: Serialize + DeserializeOwned, R: Serialize + DeserializeOwned + Default>
 }
 
 fn set_of<M>(members: &[Member<M>]) -> AttributeValue {
-    AttributeValue::Ss(members.iter().map(|member| member.text.clone()).collect())
+    item::set_of(members.iter().map(|member| &member.text))
 }

@@ -25,12 +25,14 @@ use crate::{
 
 /// An HTTP client that trusts Mozilla's roots, and the certificates in `extra_ca_pem`.
 pub fn client_builder(extra_ca_pem: Option<&str>) -> Result<reqwest::ClientBuilder> {
-    let config = config_builder()?
-        .with_root_certificates(roots(&extra_certificates(extra_ca_pem)?)?)
-        .with_no_client_auth();
     Ok(reqwest::Client::builder()
-        .tls_backend_preconfigured(config)
+        .tls_backend_preconfigured(client_config(extra_ca_pem)?)
         .redirect(reqwest::redirect::Policy::none()))
+}
+
+pub(crate) fn client_config(extra_ca_pem: Option<&str>) -> Result<ClientConfig> {
+    let roots = roots(&extra_certificates(extra_ca_pem)?)?;
+    Ok(config_builder()?.with_root_certificates(roots).with_no_client_auth())
 }
 
 /// Builds a client.

@@ -2,10 +2,10 @@
 
 use std::collections::{HashMap, HashSet};
 
-use aws_sdk_dynamodb::types::{self, KeysAndAttributes, WriteRequest};
 use futures_util::future::{join_all, try_join_all};
+use serde::{Deserialize, Serialize};
 
-use super::{TRIES, Table, back_off, failed, refused};
+use super::{TRIES, Table, back_off};
 use crate::{
     Error, Result,
     platform::store::{
@@ -17,6 +17,43 @@ use crate::{
 
 /// Calls of one operation that run side by side.
 const CALLS_AT_ONCE: usize = 8;
+
+/// A batch can name several tables, and so can its reply. Here there is only ever one.
+type ByTable<T> = Option<HashMap<String, T>>;
+
+#[derive(Serialize)]
+#[serde(rename_all = "PascalCase")]
+struct Batch<'a, T> {
+    request_items: HashMap<&'a str, T>,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "PascalCase")]
+struct Wanted {
+    keys: Vec<Attributes>,
+    #[serde(skip_deserializing)]
+    consistent_read: bool,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "PascalCase")]
+struct Got {
+    responses: ByTable<Vec<Item>>,
+    unprocessed_keys: ByTable<Wanted>,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all_fields = "PascalCase")]
+enum WriteRequest {
+    PutRequest { item: Item },
+    DeleteRequest { key: Attributes },
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "PascalCase")]
+struct Written {
+    unprocessed_items: ByTable<Vec<WriteRequest>>,
+}
 
 impl Table {
     pub async fn get_all(&self, keys: Vec<Key>) -> Result<HashMap<Key, Item>> {
@@ -40,10 +77,9 @@ impl Table {
         let mut items = Vec::new();
         for tried in 0..TRIES {
             back_off(tried).await;
-            let wanted = KeysAndAttributes::builder().set_keys(Some(keys)).consistent_read(is_consistent);
-            let get = self.client.batch_get_item().request_items(&self.name, wanted.build().map_err(failed)?);
-            let reply = Box::pin(get.send()).await.map_err(refused)?;
-            items.extend(reply.responses.into_iter().flatten().flat_map(|(_, items)| items).map(Item));
+            let wanted = Wanted { keys, consistent_read: is_consistent };
+            let reply: Got = self.client.call("BatchGetItem", self.batch_of(wanted)).await?;
+            items.extend(reply.responses.into_iter().flatten().flat_map(|(_, items)| items));
             keys = reply.unprocessed_keys.into_iter().flatten().flat_map(|(_, rest)| rest.keys).collect();
             if keys.is_empty() {
                 return Ok(items);
@@ -54,19 +90,12 @@ impl Table {
 
     /// Puts items without conditions. Gives the keys that may not have been written.
     pub async fn put_all(&self, items: Vec<Item>) -> HashMap<Key, Error> {
-        let put = |item: Item| {
-            let key = item.key();
-            let put = types::PutRequest::builder().set_item(Some(item.0)).build().ok();
-            (key, WriteRequest::builder().set_put_request(put).build())
-        };
+        let put = |item: Item| (item.key(), WriteRequest::PutRequest { item });
         self.write_all(items.into_iter().map(put).collect()).await
     }
 
     pub async fn delete_all(&self, keys: Vec<Key>) -> Result<()> {
-        let delete = |key: Key| {
-            let delete = types::DeleteRequest::builder().set_key(Some(key.clone().into())).build().ok();
-            (key, WriteRequest::builder().set_delete_request(delete).build())
-        };
+        let delete = |key: Key| (key.clone(), WriteRequest::DeleteRequest { key: key.into() });
         first_error(self.write_all(keys.into_iter().map(delete).collect()).await)
     }
 
@@ -87,17 +116,25 @@ impl Table {
     }
 
     async fn write_batch(&self, batch: &[(Key, WriteRequest)]) -> Result<()> {
-        let mut writes: Vec<_> = batch.iter().map(|(_, write)| write.clone()).collect();
+        let mut rest = Vec::new();
         for tried in 0..TRIES {
             back_off(tried).await;
-            let write = self.client.batch_write_item().request_items(&self.name, writes);
-            let reply = Box::pin(write.send()).await.map_err(refused)?;
-            writes = reply.unprocessed_items.into_iter().flatten().flat_map(|(_, rest)| rest).collect();
-            if writes.is_empty() {
+            let writes: Vec<_> = if tried == 0 {
+                batch.iter().map(|(_, write)| write).collect()
+            } else {
+                rest.iter().collect()
+            };
+            let reply: Written = self.client.call("BatchWriteItem", self.batch_of(writes)).await?;
+            rest = reply.unprocessed_items.into_iter().flatten().flat_map(|(_, rest)| rest).collect();
+            if rest.is_empty() {
                 return Ok(());
             }
         }
         Err(Fault::Throttle.caused_by("a batch write stayed unprocessed"))
+    }
+
+    fn batch_of<T>(&self, entries: T) -> Batch<'_, T> {
+        Batch { request_items: [(self.name.as_str(), entries)].into() }
     }
 }
 

@@ -1,4 +1,4 @@
-//! DynamoDB's calls, with what the SDK leaves to the caller: conflicts, unprocessed items and pages.
+//! DynamoDB's calls, with what its protocol leaves to the caller: conflicts, unprocessed items and pages.
 
 mod batch;
 mod query;
@@ -6,12 +6,14 @@ mod write;
 
 use std::time::Duration;
 
-use aws_sdk_dynamodb::{Client, error::ProvideErrorMetadata};
-use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use serde_json::json;
 
-use super::{item::Item, keys::Key};
-use crate::{Error, Result, rules::error::Fault};
+use super::{
+    item::{Attributes, Item},
+    keys::Key,
+};
+use crate::{Result, platform::aws::dynamodb::Client};
 
 pub use batch::first_error;
 pub use query::Query;
@@ -42,28 +44,29 @@ pub struct Table {
     pub name: String,
 }
 
+#[derive(Serialize)]
+#[serde(rename_all = "PascalCase")]
+struct Get<'a> {
+    table_name: &'a str,
+    key: Attributes,
+    consistent_read: bool,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "PascalCase")]
+struct Got {
+    item: Option<Item>,
+}
+
 impl Table {
     pub async fn get(&self, key: Key) -> Result<Option<Item>> {
-        let get =
-            self.client.get_item().table_name(&self.name).set_key(Some(key.into())).consistent_read(true);
-        Ok(Box::pin(get.send()).await.map_err(refused)?.item.map(Item))
+        let get = Get { table_name: &self.name, key: key.into(), consistent_read: true };
+        let got: Got = self.client.call("GetItem", get).await?;
+        Ok(got.item)
     }
 
     pub async fn record<T: DeserializeOwned>(&self, key: Key) -> Result<Option<T>> {
         self.get(key).await?.as_ref().map(Item::record).transpose()
-    }
-}
-
-fn failed(error: impl std::error::Error + Send + Sync + 'static) -> Error {
-    Fault::Store.caused_by(error)
-}
-
-fn refused(error: impl ProvideErrorMetadata + std::error::Error + Send + Sync + 'static) -> Error {
-    match error.code() {
-        Some("ProvisionedThroughputExceededException" | "ThrottlingException" | "RequestLimitExceeded") => {
-            Fault::Throttle.caused_by(error)
-        }
-        _ => failed(error),
     }
 }
 

@@ -1,31 +1,56 @@
 //! Conditional writes, alone or in a transaction.
 
-use aws_sdk_dynamodb::{
-    error::{BuildError, ProvideErrorMetadata, SdkError},
-    operation::transact_write_items::TransactWriteItemsError,
-    types::{self, AttributeValue, TransactWriteItem},
-};
+use serde::{Serialize, de::IgnoredAny};
 
-use super::{TRIES, Table, back_off, failed, refused};
+use super::{TRIES, Table, back_off};
 use crate::{
     Error, Result,
     platform::store::{
-        item::{Attributes, Item, number},
+        item::{AttributeValue, Attributes, Item, number},
         keys::Key,
     },
 };
 
 /// One write, with an optional condition.
+#[derive(Serialize)]
 pub struct Write {
+    #[serde(flatten)]
     action: Action,
+    #[serde(rename = "ConditionExpression", skip_serializing_if = "Option::is_none")]
     condition: Option<&'static str>,
+    #[serde(rename = "ExpressionAttributeValues", skip_serializing_if = "Option::is_none")]
     values: Option<Attributes>,
 }
 
+#[derive(Serialize)]
+#[serde(untagged, rename_all_fields = "PascalCase")]
 enum Action {
-    Put(Item),
-    Update(Key, &'static str),
-    Delete(Key),
+    Put { item: Item },
+    Update { key: Attributes, update_expression: &'static str },
+    Delete { key: Attributes },
+}
+
+#[derive(Serialize)]
+#[serde(rename_all = "PascalCase")]
+struct Request<'a> {
+    table_name: &'a str,
+    #[serde(flatten)]
+    write: &'a Write,
+}
+
+#[derive(Serialize)]
+enum Step<'a> {
+    Put(Request<'a>),
+    Update(Request<'a>),
+    Delete(Request<'a>),
+}
+
+#[derive(Serialize)]
+#[serde(rename_all = "PascalCase")]
+struct Transaction<'a> {
+    transact_items: &'a [Step<'a>],
+    /// By this, DynamoDB knows the repeat of a call whose reply was lost, and does not apply it again.
+    client_request_token: String,
 }
 
 pub const ABSENT: &str = "attribute_not_exists(pk)";
@@ -33,15 +58,16 @@ pub const PRESENT: &str = "attribute_exists(pk)";
 
 impl Write {
     pub fn put(item: Item) -> Self {
-        Self { action: Action::Put(item), condition: None, values: None }
+        Self { action: Action::Put { item }, condition: None, values: None }
     }
 
     pub fn update(key: Key, expression: &'static str) -> Self {
-        Self { action: Action::Update(key, expression), condition: None, values: None }
+        let action = Action::Update { key: key.into(), update_expression: expression };
+        Self { action, condition: None, values: None }
     }
 
     pub fn delete(key: Key) -> Self {
-        Self { action: Action::Delete(key), condition: None, values: None }
+        Self { action: Action::Delete { key: key.into() }, condition: None, values: None }
     }
 
     pub fn only_if(self, condition: &'static str) -> Self {
@@ -62,64 +88,31 @@ impl Write {
         }
     }
 
-    fn in_transaction(&self, table: &str) -> Result<TransactWriteItem, BuildError> {
-        macro_rules! build {
-            ($builder:expr) => {
-                $builder
-                    .table_name(table)
-                    .set_condition_expression(self.condition.map(String::from))
-                    .set_expression_attribute_values(self.values.clone())
-                    .build()?
-            };
+    fn in_transaction<'a>(&'a self, table_name: &'a str) -> Step<'a> {
+        let request = Request { table_name, write: self };
+        match self.action {
+            Action::Put { .. } => Step::Put(request),
+            Action::Update { .. } => Step::Update(request),
+            Action::Delete { .. } => Step::Delete(request),
         }
-        let step = TransactWriteItem::builder();
-        let step = match &self.action {
-            Action::Put(item) => step.put(build!(types::Put::builder().set_item(Some(item.0.clone())))),
-            Action::Update(key, expression) => step.update(build!(
-                types::Update::builder().set_key(Some(key.clone().into())).update_expression(*expression)
-            )),
-            Action::Delete(key) => {
-                step.delete(build!(types::Delete::builder().set_key(Some(key.clone().into()))))
-            }
-        };
-        Ok(step.build())
     }
 }
 
 impl Table {
     /// Whether the condition held. False may also follow a write whose first reply was lost.
     pub async fn write(&self, write: Write) -> Result<bool> {
-        macro_rules! send {
-            ($builder:expr) => {{
-                let request = $builder
-                    .table_name(&self.name)
-                    .set_condition_expression(write.condition.map(String::from))
-                    .set_expression_attribute_values(write.values.clone());
-                Box::pin(request.send())
-                    .await
-                    .map(drop)
-                    .map_err(|error| (error.code().map(String::from), refused(error)))
-            }};
-        }
+        let operation = match write.action {
+            Action::Put { .. } => "PutItem",
+            Action::Update { .. } => "UpdateItem",
+            Action::Delete { .. } => "DeleteItem",
+        };
         for tried in 0..TRIES {
             back_off(tried).await;
-            let sent = match &write.action {
-                Action::Put(item) => send!(self.client.put_item().set_item(Some(item.0.clone()))),
-                Action::Update(key, expression) => {
-                    send!(
-                        self.client
-                            .update_item()
-                            .set_key(Some(key.clone().into()))
-                            .update_expression(*expression)
-                    )
-                }
-                Action::Delete(key) => send!(self.client.delete_item().set_key(Some(key.clone().into()))),
-            };
-            let Err((code, error)) = sent else { return Ok(true) };
-            match code.as_deref() {
-                Some("ConditionalCheckFailedException") => return Ok(false),
-                Some("TransactionConflictException") => {}
-                _ => return Err(error),
+            match self.client.call(operation, Request { table_name: &self.name, write: &write }).await {
+                Ok(IgnoredAny) => return Ok(true),
+                Err(failure) if failure.code() == "ConditionalCheckFailedException" => return Ok(false),
+                Err(failure) if failure.code() == "TransactionConflictException" => {}
+                Err(failure) => return Err(failure.into()),
             }
         }
         Err(Error::Store("a write kept meeting transactions".into()))
@@ -127,24 +120,22 @@ impl Table {
 
     /// Makes all of the writes, or none and gives the index of one whose condition failed.
     pub async fn transact(&self, writes: &[Write]) -> Result<Option<usize>> {
-        let steps = writes.iter().map(|write| write.in_transaction(&self.name));
-        let steps = steps.collect::<Result<Vec<_>, _>>().map_err(failed)?;
+        let steps: Vec<_> = writes.iter().map(|write| write.in_transaction(&self.name)).collect();
         for tried in 0..TRIES {
             back_off(tried).await;
-            let transaction = self.client.transact_write_items().set_transact_items(Some(steps.clone()));
-            let Err(error) = Box::pin(transaction.send()).await else { return Ok(None) };
-            let Some(TransactWriteItemsError::TransactionCanceledException(cancelled)) =
-                SdkError::as_service_error(&error)
-            else {
-                return Err(refused(error));
+            let client_request_token = format!("{:032x}", rand::random::<u128>());
+            let transaction = Transaction { transact_items: &steps, client_request_token };
+            let failure = match self.client.call("TransactWriteItems", transaction).await {
+                Ok(IgnoredAny) => return Ok(None),
+                Err(failure) => failure,
             };
-            let position =
-                |code| cancelled.cancellation_reasons().iter().position(|reason| reason.code() == Some(code));
-            if let Some(index) = position("ConditionalCheckFailed") {
+            if let Some(index) = failure.step_with("ConditionalCheckFailed") {
                 return Ok(Some(index));
             }
-            if position("ValidationError").is_some() {
-                return Err(failed(error));
+            if failure.code() != "TransactionCanceledException"
+                || failure.step_with("ValidationError").is_some()
+            {
+                return Err(failure.into());
             }
         }
         Err(Error::Store("a transaction kept being cancelled by conflicts or throttling".into()))

@@ -1,9 +1,11 @@
 //! Connects a Lambda function to AWS from its environment.
 //!
-//! Lambda puts the role's credentials in the environment, so no provider chain is needed, and the
-//! SDKs share the HTTP client that Hookwell has anyway. Both keep the binaries small.
+//! Lambda puts the role's credentials in the environment, so no provider chain is needed, which keeps the binaries small.
 
-use std::{sync::Arc, time::Duration};
+pub(crate) mod dynamodb;
+mod https;
+
+use std::sync::Arc;
 
 use aws_sdk_dynamodb::config::{
     BehaviorVersion, Credentials, Region, StalledStreamProtectionConfig,
@@ -12,12 +14,13 @@ use aws_sdk_dynamodb::config::{
 };
 use aws_smithy_runtime_api::client::{
     auth::AuthSchemeId,
-    http::{HttpConnector, HttpConnectorFuture, SharedHttpClient, SharedHttpConnector, http_client_fn},
-    orchestrator::{HttpRequest, HttpResponse},
-    result::ConnectorError,
+    http::{HttpConnector, SharedHttpClient, SharedHttpConnector, http_client_fn},
 };
-use aws_smithy_types::body::SdkBody;
 
+use self::{
+    dynamodb::{ATTEMPT_TIMEOUT, ATTEMPTS, CALL_TIMEOUT, FIRST_BACKOFF},
+    https::Https,
+};
 use crate::{
     Error, Result, Service,
     platform::{
@@ -27,7 +30,6 @@ use crate::{
         queue::{Queue, Sqs, WithDrainQueue},
         settings::{self, optional, required},
         store::Store,
-        tls,
     },
     rules::{
         error::Fault,
@@ -41,7 +43,7 @@ const NO_AUTH_SCHEME_ID: AuthSchemeId = AuthSchemeId::new("noAuth");
 #[doc(hidden)]
 pub const PRINCIPAL_VARIABLE: &str = "HOOKWELL_AWS_PRINCIPAL";
 
-/// What the SDKs' clients are made from.
+/// What the clients of AWS's services are made from.
 pub struct Aws {
     #[doc(hidden)]
     pub region: String,
@@ -56,17 +58,14 @@ pub struct Aws {
 macro_rules! client {
     ($sdk:ident, $aws:expr) => {{
         let timeouts = TimeoutConfig::builder()
-            .operation_attempt_timeout(Duration::from_secs(3))
-            .operation_timeout(Duration::from_secs(8));
+            .operation_attempt_timeout(ATTEMPT_TIMEOUT)
+            .operation_timeout(CALL_TIMEOUT);
         let mut config = $sdk::Config::builder()
             .behavior_version(BehaviorVersion::latest())
             .region(Region::new($aws.region.clone()))
             .credentials_provider($aws.credentials.clone())
             .http_client($aws.http_client())
-            // Up to three seconds in all, which most throttles do not outlast.
-            .retry_config(
-                RetryConfig::standard().with_max_attempts(7).with_initial_backoff(Duration::from_millis(50)),
-            )
+            .retry_config(RetryConfig::standard().with_max_attempts(ATTEMPTS).with_initial_backoff(FIRST_BACKOFF))
             // The SDK's own ration of retries is used up by one throttled batch, and later calls then get none.
             .retry_partition(RetryPartition::custom("hookwell").token_bucket(TokenBucket::unlimited()).build())
             .timeout_config(timeouts.build())
@@ -99,7 +98,7 @@ impl Aws {
             region,
             credentials: Credentials::new(id, secret, optional(&name("SESSION_TOKEN")), None, "environment"),
             endpoint: optional(&name("ENDPOINT_URL")),
-            connector: SharedHttpConnector::new(Reqwest::new(extra_ca.as_deref())?),
+            connector: SharedHttpConnector::new(Https::new(extra_ca.as_deref())?),
             is_in_process: false,
         })
     }
@@ -118,12 +117,12 @@ impl Aws {
     /// For an emulator that listens at `endpoint`.
     #[doc(hidden)]
     pub fn at(endpoint: String) -> Result<Self> {
-        Ok(Self { endpoint: Some(endpoint), ..Self::emulated(Reqwest::new(None)?) })
+        Ok(Self { endpoint: Some(endpoint), ..Self::emulated(Https::new(None)?) })
     }
 
     /// The store in the table called `name`.
     pub fn store(&self, name: &str) -> Store {
-        Store::new(client!(aws_sdk_dynamodb, self), name)
+        Store::with_client(dynamodb::Client::of(self), name)
     }
 
     /// The store as the template configures it.
@@ -180,34 +179,4 @@ impl Aws {
         let connector = self.connector.clone();
         http_client_fn(move |_, _| connector.clone())
     }
-}
-
-#[derive(Debug)]
-struct Reqwest(reqwest::Client);
-
-impl Reqwest {
-    fn new(extra_ca: Option<&str>) -> Result<Self> {
-        tls::build(tls::client_builder(extra_ca)?.no_proxy().pool_idle_timeout(Duration::from_secs(30)))
-            .map(Self)
-    }
-}
-
-impl HttpConnector for Reqwest {
-    fn call(&self, request: HttpRequest) -> HttpConnectorFuture {
-        let client = self.0.clone();
-        // I/O errors are the kind that the SDK retries.
-        HttpConnectorFuture::new(async move { exchange(&client, request).await.map_err(ConnectorError::io) })
-    }
-}
-
-async fn exchange(
-    client: &reqwest::Client,
-    request: HttpRequest,
-) -> Result<HttpResponse, Box<dyn std::error::Error + Send + Sync>> {
-    let request = request.try_into_http1x()?.map(|body| body.bytes().unwrap_or_default().to_vec());
-    let mut reply = client.execute(request.try_into()?).await?;
-    let (status, headers) = (reply.status(), std::mem::take(reply.headers_mut()));
-    let mut response = http::Response::new(SdkBody::from(reply.bytes().await?));
-    (*response.status_mut(), *response.headers_mut()) = (status, headers);
-    Ok(response.try_into()?)
 }
