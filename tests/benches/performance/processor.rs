@@ -20,11 +20,10 @@ use crate::{
     Options,
     load::percentile,
     runtime_api::{Host, Poll, gateway_post},
-    target::cpu_ms,
 };
 
-const TURNS: usize = 5;
-const EVENTS_A_TURN: usize = 1_000;
+const TURNS: usize = 15;
+const EVENTS_A_TURN: usize = 500;
 const LONGEST_TURN: Duration = Duration::from_secs(120);
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -84,6 +83,12 @@ impl Function {
         self.poll = Some(host.invoke(self.poll.take().unwrap(), event).await);
     }
 
+    /// User and system time so far. A function has one thread, as long as it looks up no name.
+    fn cpu_micros(&self) -> f64 {
+        let times = std::fs::read_to_string(format!("/proc/{}/schedstat", self.child.id().unwrap())).unwrap();
+        times.split_whitespace().next().unwrap().parse::<f64>().unwrap() / 1_000.0
+    }
+
     /// Hands over a batch, and deletes it. Had any of it failed, its events would never arrive.
     async fn consume(&mut self, host: &mut Host, queue: &EmbeddedQueue, batch: Vec<SqsMessage>) {
         let ids: Vec<_> = batch.iter().filter_map(|message| message.message_id.clone()).collect();
@@ -107,7 +112,7 @@ impl Stack {
 
     /// Both functions' microseconds for an event, from its publishing to its logged arrival.
     async fn turn(&mut self, way: Way) -> f64 {
-        let before = self.cpu_ms();
+        let before = self.cpu_micros();
         let event = json!({"type": "a.b", "data": {"text": "x".repeat(1_000)}});
         let at_once = match way {
             Way::HttpSingly | Way::SqsSingly => 1,
@@ -133,7 +138,7 @@ impl Stack {
             sleep(Duration::from_millis(10)).await;
         }
         assert_eq!(self.receiver.take().len(), EVENTS_A_TURN);
-        (self.cpu_ms() - before) * 1_000.0 / EVENTS_A_TURN as f64
+        (self.cpu_micros() - before) / EVENTS_A_TURN as f64
     }
 
     async fn post(&mut self, path: &str, body: &Value) {
@@ -156,7 +161,7 @@ impl Stack {
         }
     }
 
-    fn cpu_ms(&self) -> f64 {
-        [&self.api, &self.delivery].map(|function| cpu_ms(function.child.id().unwrap())).iter().sum()
+    fn cpu_micros(&self) -> f64 {
+        self.api.cpu_micros() + self.delivery.cpu_micros()
     }
 }

@@ -1,4 +1,4 @@
-//! Throughput, latency and isolation. Each figure is the median of three runs.
+//! Throughput, latency and isolation. Each figure is the median of five runs.
 
 use std::time::Duration;
 
@@ -10,7 +10,7 @@ use crate::{
     target::Target,
 };
 
-const RUNS: usize = 3;
+const RUNS: usize = 5;
 const TRICKLED_EVENTS: u32 = 1_500;
 
 pub async fn throughput(options: &Options) {

@@ -91,16 +91,12 @@ impl Target {
         pids.map(|pid| proc_mib(pid, "smaps_rollup", "Pss:")).sum()
     }
 
+    /// User and system time so far, in Linux's ticks of 10 ms.
     pub fn cpu_ms(&self) -> f64 {
-        cpu_ms(self.pids[0])
+        let stat = fs::read_to_string(format!("/proc/{}/stat", self.pids[0])).unwrap();
+        let fields = stat.rsplit(')').next().unwrap().split_whitespace();
+        fields.skip(11).take(2).map(|ticks| ticks.parse::<f64>().unwrap() * 10.0).sum()
     }
-}
-
-/// A process's user and system time so far, which Linux counts in ticks of 10 ms.
-pub fn cpu_ms(pid: u32) -> f64 {
-    let stat = fs::read_to_string(format!("/proc/{pid}/stat")).unwrap();
-    let fields = stat.rsplit(')').next().unwrap().split_whitespace();
-    fields.skip(11).take(2).map(|ticks| ticks.parse::<f64>().unwrap() * 10.0).sum()
 }
 
 pub fn proc_mib(pid: u32, file: &str, field: &str) -> f64 {
