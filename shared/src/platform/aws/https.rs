@@ -18,7 +18,7 @@ use hyper_util::{
 use crate::{Result, platform::tls};
 
 const IDLE_LIFE: Duration = Duration::from_secs(30);
-/// Probes find a connection that was dropped on the way, before a call has to wait for it.
+/// Probes keep a NAT gateway from forgetting a connection, and find one that it has reset.
 const KEEPALIVE: Duration = Duration::from_secs(15);
 
 #[derive(Debug, Clone)]
@@ -30,6 +30,8 @@ impl Https {
         tcp.enforce_http(false);
         tcp.set_nodelay(true);
         tcp.set_keepalive(Some(KEEPALIVE));
+        tcp.set_keepalive_interval(Some(KEEPALIVE));
+        tcp.set_keepalive_retries(Some(3));
         let connector = HttpsConnector::from((tcp, tls::client_config(extra_ca_pem)?));
         let mut client = Client::builder(TokioExecutor::new());
         Ok(Self(client.pool_timer(TokioTimer::new()).pool_idle_timeout(IDLE_LIFE).build(connector)))

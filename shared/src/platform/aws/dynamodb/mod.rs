@@ -15,7 +15,7 @@ use aws_smithy_runtime_api::client::{
 use aws_smithy_types::body::SdkBody;
 use futures_util::{FutureExt, future::BoxFuture};
 use http::{
-    Request,
+    Request, Uri,
     header::{CONTENT_TYPE, USER_AGENT},
 };
 use serde::{Serialize, de::DeserializeOwned};
@@ -41,16 +41,15 @@ pub struct Client {
 
 #[derive(Debug)]
 struct Remote {
-    url: String,
+    /// Or why there is none, which each call then fails with.
+    url: Result<String, String>,
     signer: Signer,
 }
 
 impl Client {
     pub fn of(aws: &Aws) -> Self {
-        let remote = || Remote {
-            url: aws.endpoint.clone().or_else(|| url_in(&aws.region)).unwrap_or_default(),
-            signer: Signer::new(aws.credentials.clone(), aws.region.clone()),
-        };
+        let remote =
+            || Remote { url: url_of(aws), signer: Signer::new(aws.credentials.clone(), aws.region.clone()) };
         let remote = (!aws.is_in_process).then(remote).map(Arc::new);
         Self { connector: aws.connector.clone(), remote, attempts: ATTEMPTS }
     }
@@ -79,8 +78,9 @@ impl Client {
         let attempts = async {
             for retried in 0..self.attempts - 1 {
                 match self.within(ATTEMPT_TIMEOUT, self.attempt(operation, &body)).await {
-                    Err(failure) if failure.may_pass() => {
-                        sleep((FIRST_BACKOFF * 2_u32.pow(retried)).mul_f64(rand::random())).await;
+                    Err(failure) if let Some(least) = failure.retry_after() => {
+                        let backoff = (FIRST_BACKOFF * 2_u32.pow(retried)).mul_f64(rand::random());
+                        sleep(backoff.max(least.min(ATTEMPT_TIMEOUT))).await;
                     }
                     result => return result,
                 }
@@ -102,21 +102,47 @@ impl Client {
     }
 
     async fn attempt(&self, operation: &str, body: &SdkBody) -> Result<HttpResponse, Failure> {
-        let request = Request::post(self.remote.as_ref().map_or("/", |remote| &remote.url))
-            .header(CONTENT_TYPE, "application/x-amz-json-1.0")
-            .header(USER_AGENT, "hookwell")
-            .header("x-amz-target", ["DynamoDB_20120810.", operation].concat());
-        let mut request =
-            request.body(body.try_clone().unwrap_or_else(SdkBody::empty)).map_err(Failure::unusable)?;
-        if let Some(remote) = &self.remote {
-            remote.signer.sign(&remote.url, &mut request).map_err(Failure::Unusable)?;
-        }
+        let Some(Remote { url, signer }) = self.remote.as_deref() else {
+            return self.send(request("/", operation, body)?, |_| false).await;
+        };
+        let url = url.as_deref().map_err(|problem| Failure::unusable(problem.clone()))?;
+        let (mut request, now) = (request(url, operation, body)?, signer.now());
+        signer.sign(url, &mut request, now).map_err(Failure::Unusable)?;
+        self.send(request, |refusal| signer.corrects_its_clock(now, refusal)).await
+    }
+
+    async fn send(
+        &self,
+        request: Request<SdkBody>,
+        was_clock_wrong: impl FnOnce(&HttpResponse) -> bool,
+    ) -> Result<HttpResponse, Failure> {
         let response = self.connector.call(request.try_into().map_err(Failure::unusable)?).await?;
-        if response.status().is_success() { Ok(response) } else { Err(Failure::of(&response)) }
+        if response.status().is_success() {
+            return Ok(response);
+        }
+        Err(Failure::of(&response, was_clock_wrong(&response)))
     }
 }
 
-/// The rules answer at once, and for any region's name.
+fn request(url: &str, operation: &str, body: &SdkBody) -> Result<Request<SdkBody>, Failure> {
+    Request::post(url)
+        .header(CONTENT_TYPE, "application/x-amz-json-1.0")
+        .header(USER_AGENT, "hookwell")
+        .header("x-amz-target", ["DynamoDB_20120810.", operation].concat())
+        .body(body.try_clone().unwrap_or_else(SdkBody::empty))
+        .map_err(Failure::unusable)
+}
+
+fn url_of(Aws { endpoint, region, .. }: &Aws) -> Result<String, String> {
+    let url =
+        endpoint.clone().or_else(|| url_in(region)).ok_or_else(|| format!("{region:?} is not a region"))?;
+    if !url.parse::<Uri>().is_ok_and(|uri| uri.scheme().is_some()) {
+        return Err(format!("the endpoint {url:?} is not a URL that starts with https:// or http://"));
+    }
+    Ok(format!("{}/", url.trim_end_matches('/')))
+}
+
+/// The rules need no network, so they answer at once.
 fn url_in(region: &str) -> Option<String> {
     let params = Params::builder().region(region).build().ok()?;
     let endpoint = DefaultResolver::new().resolve_endpoint(&params).now_or_never()?.ok()?;
