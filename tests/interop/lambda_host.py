@@ -13,11 +13,10 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import parse_qsl
 
+import gateway
 from botocore.auth import SigV4Auth
 from botocore.awsrequest import AWSRequest
 from botocore.credentials import Credentials
-
-import gateway
 from loopback import Answer, Request, Server
 
 RUNTIME = "/2018-06-01/runtime/invocation/"
