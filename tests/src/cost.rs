@@ -17,6 +17,8 @@ use crate::{
 
 pub const EVENTS: usize = 100;
 pub const RECEIVER_SECONDS: f64 = 0.2;
+/// Under the default profile.
+const SCHEDULED_ATTEMPTS: u64 = 10;
 const TENANT: &str = "customer-0042";
 
 /// How events come in, and how many messages each invocation gets.
@@ -138,6 +140,8 @@ pub struct WaitingBill {
     /// Each of its delivery batches has one message.
     pub bill: Bill,
     pub requests: usize,
+    /// The deliveries that ran out of attempts meanwhile.
+    pub failed: usize,
 }
 
 /// Publishes `events` by queue, one at a time, evenly over `seconds` for which the receiver answers 503.
@@ -171,16 +175,15 @@ pub async fn measure_waiting(events: usize, seconds: i64) -> WaitingBill {
     let failures = receiver.take().len();
     receiver.answer(200);
     run_until(world.clock.now().plus(600)).await;
-    assert_eq!(receiver.count(), events);
-    let stored_bytes = stored_bytes(&world) - bytes_before;
+    let (usage, stored_bytes) = (world.faults.take_usage(), stored_bytes(&world) - bytes_before);
+    // A delivery whose retries served as probes can come to the end of its schedule.
+    let failed = world.api.for_tenant(TENANT).list("/v1/deliveries?limit=250&status=failed").await;
+    assert!(failed.iter().all(|delivery| delivery["attempt_count"].as_u64() >= Some(SCHEDULED_ATTEMPTS)));
+    assert_eq!(receiver.count() + failed.len(), events);
     WaitingBill {
-        bill: Bill {
-            usage: world.faults.take_usage(),
-            stored_bytes,
-            delivery_batches: invocations - events,
-            waiting_seconds: None,
-        },
-        requests: failures + events,
+        bill: Bill { usage, stored_bytes, delivery_batches: invocations - events, waiting_seconds: None },
+        requests: failures + receiver.count(),
+        failed: failed.len(),
     }
 }
 

@@ -113,8 +113,12 @@ pub async fn waiting() {
     const FIVE_DAYS: i64 = 5 * DAY - 120;
     let mut totals = Vec::new();
     for (events, seconds) in [(7_200, 7_200), (14_400, 14_400), (14_400, FIVE_DAYS)] {
-        let dollars = waiting_dollars(events, &cost::measure_waiting(events, seconds).await);
-        println!("{events} events over {seconds} s: ${dollars:.4}");
+        let waiting = cost::measure_waiting(events, seconds).await;
+        let dollars = waiting_dollars(events, &waiting);
+        println!(
+            "{events} events over {seconds} s: ${dollars:.4}, and {} ran out of attempts",
+            waiting.failed
+        );
         totals.push(dollars);
     }
     let for_each_event = (totals[1] - totals[0]) / 7_200.0;
@@ -125,7 +129,7 @@ pub async fn waiting() {
     );
 }
 
-fn waiting_dollars(events: usize, WaitingBill { bill, requests }: &WaitingBill) -> f64 {
+fn waiting_dollars(events: usize, WaitingBill { bill, requests, .. }: &WaitingBill) -> f64 {
     let (events, invocations, requests) = (events as f64, bill.delivery_batches as f64, *requests as f64);
     // A probe has an invocation to itself. The rest of the requests overlap, eight at a time at the least.
     let receiver_seconds = (requests - events + events / 8.0) * RECEIVER_SECONDS;
